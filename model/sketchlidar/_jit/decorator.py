@@ -14,7 +14,7 @@ def compiled(*, cache: bool = True, **options: Any) -> Callable[[Function], Func
     """`numba.njit`, cached on disk, free of the GIL, and dividing by zero as NumPy does."""
 
     def decorate(function: Function) -> Function:
-        dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
+        dispatcher = numba.njit(**{"nogil": True, "error_model": "numpy", **options})(function)
         if cache:
             dispatcher._cache = SourceCache(function)
         return cast(Function, dispatcher)

@@ -121,7 +121,7 @@ class Tiling:
         made = {"input": dict(photons.recording.description), "tiles": len(self), **settings}
         whole = self._checked(frames)
         window = photons.window if self._gate is None else Window(0, self._gate.width)
-        sketch = sketch_frames(whole, photons.shape, window, self.harmonics, **made)
+        sketch = sketch_frames(whole, photons.shape, window, self.harmonics, settings=made)
         cycles = photons.cycles
         if cycles is not None and sketch.full.any():
             # A pixel that filled took photons in only that share of its cycles.

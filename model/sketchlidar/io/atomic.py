@@ -3,6 +3,7 @@
 import json
 import math
 import os
+import sys
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,6 +13,8 @@ from sketchlidar.errors import InputError, wrong_type
 from sketchlidar.io.capture_files import keep_capture
 
 PathLike = str | os.PathLike[str]
+
+_MOST_CACHED = 2**27
 
 
 @contextmanager
@@ -90,3 +93,9 @@ def _plain(value: Any) -> Any:
     if isinstance(value, float) and not math.isfinite(value):
         return None
     return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def let_go(descriptor: int) -> None:
+    """Have the system write out a large file that is growing, and not keep it in memory."""
+    if sys.platform == "linux" and os.fstat(descriptor).st_size > _MOST_CACHED:
+        os.posix_fadvise(descriptor, 0, 0, os.POSIX_FADV_DONTNEED)

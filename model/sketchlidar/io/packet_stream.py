@@ -5,15 +5,19 @@ What the device's packets cannot say, the host writes between them as notes.
 """
 
 import json
-import re
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Any
 
+import numpy as np
+
+from sketchlidar.arrays import Array
 from sketchlidar.device.controls import Mode
 from sketchlidar.device.replies import REASONS, Counters, Receipt, read_reply
 from sketchlidar.device.scan import ScanAssembler
+from sketchlidar.errors import InputError
 from sketchlidar.gating.gate import Gate
 from sketchlidar.io.capture_notes import CaptureHeader, ExposureNote, Note
 from sketchlidar.measurement.harmonics import truncated_harmonics
@@ -23,9 +27,12 @@ from sketchlidar.sketches.gated import Exposure, gated_frame
 from sketchlidar.sketches.sketch import Sketch
 from sketchlidar.wire.decoder import Decoded, Decoder, Loss
 from sketchlidar.wire.frame import Frame, sketch_frames
-from sketchlidar.wire.framing import Packet
+from sketchlidar.wire.framing import Packet, packet_end
 from sketchlidar.wire.packets import FRAME_NUMBERS
 
+Piece = bytes | bytearray | memoryview | Array
+
+_NOTES = frozenset(Note)
 _AT_RESET = Counters(0, (0,) * len(REASONS))
 
 
@@ -45,13 +52,18 @@ class Received:
     def sketch(self) -> Sketch:
         if (header := self.header) is None:
             sketch = self.frame.sketch()
-        else:
-            meaning = (1, *header.shape), header.window, header.harmonics
-            if self.exposure and (width := self.exposure.width):
-                meaning = meaning[0], Window(0, width), truncated_harmonics(len(header.harmonics))
-            sketch = sketch_frames([self.frame], *meaning, **{**header.settings, **self.self_test})
-            sketch = replace(sketch, bin_width=header.bin_width)
-        return replace(sketch, left_out={**self.dropped, **sketch.left_out})
+            return replace(sketch, left_out={**self.dropped, **sketch.left_out})
+        meaning = (1, *header.shape), header.window, header.harmonics
+        if self.exposure and (width := self.exposure.width):
+            meaning = meaning[0], Window(0, width), truncated_harmonics(len(header.harmonics))
+        settings = {**header.settings, **self.self_test}
+        return sketch_frames(
+            [self.frame],
+            *meaning,
+            bin_width=header.bin_width,
+            dropped=self.dropped,
+            settings=settings,
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,18 +115,14 @@ def gathered(items: Iterable[Received | Loss]) -> Iterator[Gathered | Loss]:
             parts = []
 
 
-def split_packets(data: bytes) -> list[bytes]:
-    """`data` cut after each delimiter."""
-    return re.findall(rb"[^\0]*\0+|[^\0]+", data)
-
-
-def decode_sketches(stream: bytes | Iterable[bytes]) -> Iterator[Sketch]:
+def decode_sketches(stream: Piece | Iterable[Piece]) -> Iterator[Sketch]:
     """Decode a captured stream as it arrives.
 
     Parameters
     ----------
     stream
-        Its bytes, whole or in pieces of any size.
+        Its bytes, whole or in pieces of any size. A piece may be an array of the unsigned words of
+        an exported core's wide output, such as a DMA transfer.
 
     Returns
     -------
@@ -130,12 +138,20 @@ def decode_sketches(stream: bytes | Iterable[bytes]) -> Iterator[Sketch]:
     >>> [sketch.shape for sketch in sl.decode_sketches(stream)]
     [(1, 2, 2)]
     """
-    pieces = [stream] if isinstance(stream, bytes | bytearray) else stream
-    for item in gathered(read_stream(pieces)):
+    whole = isinstance(stream, bytes | bytearray | memoryview | np.ndarray)
+    for item in gathered(read_stream(map(_as_bytes, [stream] if whole else stream))):
         if isinstance(item, Loss):
             log.warning(item.reason)
         else:
             yield item.sketch()
+
+
+def _as_bytes(piece: Any) -> bytes:
+    if not isinstance(piece, np.ndarray):
+        return bytes(memoryview(piece))
+    if piece.dtype.kind not in "ui":
+        raise InputError(f"a stream holds bytes or whole words, not {piece.dtype}")
+    return piece.astype(piece.dtype.newbyteorder("<"), copy=False).tobytes()
 
 
 def read_stream(pieces: Iterable[bytes]) -> Iterator[Received | Loss]:
@@ -163,10 +179,20 @@ class StreamReader:
         return bool(self._ready)
 
     def feed(self, data: bytes) -> Iterator[Received | Loss]:
-        # A packet at a time, as a note may end a frame that the decoder is still gathering.
-        for packet in split_packets(data):
-            for item in (self.scan or self._decoder).feed(packet):
-                yield from self._take(item)
+        at = 0
+        while at < len(data):
+            at, found = self.step(data, at)
+            yield from found
+
+    def step(self, data: bytes, at: int) -> tuple[int, Iterator[Received | Loss]]:
+        """As the decoder's, for a note may end a frame that it is still gathering."""
+        items: Iterable[Decoded]
+        if self.scan:
+            end = packet_end(data, at)
+            items = self.scan.feed(data[at:end])
+        else:
+            end, items = self._decoder.step(data, at)
+        return end, chain.from_iterable(map(self._take, items))
 
     def finish(self) -> Iterator[Received | Loss]:
         """At the end of the stream. A frame that had sent only its header had not yet closed."""
@@ -203,7 +229,7 @@ class StreamReader:
             self._queue(item)
         elif isinstance(item, Frame):
             yield from self._place(item)
-        elif item.kind in tuple(Note):
+        elif item.kind in _NOTES:
             yield from self._read_note(item)
         elif isinstance(reply := read_reply(item), Counters):
             self._reports.append(reply)

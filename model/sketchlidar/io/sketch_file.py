@@ -2,20 +2,16 @@
 
 import json
 import math
-from collections import Counter
 from collections.abc import Mapping
-from contextlib import ExitStack, suppress
-from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 import h5py
 import numpy as np
 
 from sketchlidar import limits
 from sketchlidar.arrays import Array
-from sketchlidar.errors import InputError, check_type
+from sketchlidar.errors import check_type
 from sketchlidar.io.atomic import PathLike, path_first, to_json
-from sketchlidar.io.capture_files import sketch_part, unfinished
 from sketchlidar.io.hdf5_store import (
     check_possible,
     create_store,
@@ -26,9 +22,8 @@ from sketchlidar.io.hdf5_store import (
 )
 from sketchlidar.io.interrupts import uninterrupted
 from sketchlidar.sketches.gates import Gates
-from sketchlidar.sketches.sketch import Sketch, continued_settings
+from sketchlidar.sketches.sketch import Sketch
 
-_CHUNK_BYTES = 2**14  # Left to guess, HDF5 takes megabytes for a few small frames.
 _VALUES_AT_ONCE = 2**22
 _WIDTHS = {"feature_bits", "count_bits", "readout_bits"}
 
@@ -53,8 +48,8 @@ def save_sketch(path: PathLike, sketch: Sketch) -> None:
     path, sketch = path_first(path, sketch)
     check_type(sketch, Sketch, "sketch", "float_sketch makes one")
     with uninterrupted(), create_store(path) as (file, _):
-        _write_description(file, sketch)
-        for name, values in _by_pixel(sketch).items():
+        write_description(file, sketch)
+        for name, values in stored_arrays(sketch).items():
             file[name] = values
 
 
@@ -106,90 +101,6 @@ def load_sketch(path: PathLike) -> Sketch:
         return sketch
 
 
-class SketchWriter:
-    """A sketch.h5 that grows by frames, in bounded memory. Use it in a `with` block.
-
-    However the block ends, the file appears with every frame that was appended, unless writing it
-    failed. With no frame there is no file. When it holds as much as `load_sketch` takes, the next
-    frames go to sketch-2.h5, and so on.
-    """
-
-    def __init__(self, path: PathLike) -> None:
-        self.frames = 0
-        self.paths: list[Path] = []
-        """The files that are finished."""
-        self._path = Path(path)
-        self._closing = ExitStack()
-        self._first: Sketch | None = None
-        self._settings: Mapping[str, Any] = {}
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
-
-    @uninterrupted()
-    def append(self, sketch: Sketch) -> None:
-        """Add the sketch's frames. Pixels, harmonics and window must be those of the first."""
-        if self._first is not None:
-            sketch.check_alike(self._first, ignoring_frames=True)
-            if (sketch.cycles is None) != (self._first.cycles is None):
-                raise InputError("the frames of one file must all have `cycles`, or none")
-            if self._file["sketch"].size + sketch.z.size > limits.SKETCH_VALUES.most:
-                self.close()
-        try:
-            if self._first is None:
-                self._create(sketch)
-            else:
-                self._settings = continued_settings(self._settings, sketch.settings)
-            self._extend(sketch)
-        except BaseException:
-            self.discard()
-            raise
-        self.frames += sketch.shape[0]
-
-    @uninterrupted()
-    def close(self) -> None:
-        if self._first is not None:
-            self._first = None
-            with self._closing:
-                totals = {"left_out": self._left_out, "settings": self._settings}
-                self._file.attrs.update({name: to_json(value) for name, value in totals.items()})
-            self.paths.append(self._next_path)
-
-    @uninterrupted()
-    def discard(self) -> None:
-        """Delete the file that is growing."""
-        self._first = None
-        with suppress(OSError, EOFError), self._closing:
-            raise EOFError
-
-    @property
-    def _next_path(self) -> Path:
-        return sketch_part(self._path, len(self.paths) + 1)
-
-    def _create(self, sketch: Sketch) -> None:
-        store = create_store(self._next_path, unfinished(self._next_path))
-        self._file, self._guard = self._closing.enter_context(store)
-        self._first, self._settings = sketch, sketch.settings
-        self._left_out: Counter[str] = Counter()
-        _write_description(self._file, sketch)
-        for name, values in _by_pixel(sketch).items():
-            frame = values.shape[1:]
-            chunks = (max(1, _CHUNK_BYTES // values[0].nbytes), *frame)
-            growing = {"maxshape": (None, *frame), "chunks": chunks}
-            self._file.create_dataset(name, (0, *frame), values.dtype, **growing)
-
-    def _extend(self, sketch: Sketch) -> None:
-        for name, values in _by_pixel(sketch).items():
-            dataset = self._file[name]
-            dataset.resize(len(dataset) + len(values), axis=0)
-            dataset[-len(values) :] = values
-        self._left_out.update(sketch.left_out)
-        self._guard.check()
-
-
 def _read_gates(file: h5py.File, shape: tuple[int, ...]) -> Gates:
     return Gates(
         start=read_dataset(file, "gate_start", shape[:3]),
@@ -208,7 +119,7 @@ def _largest_mean(settings: Mapping[str, Any]) -> float:
     return 1.05 if settings.get("engine") == "float" else 4
 
 
-def _by_pixel(sketch: Sketch) -> dict[str, Array]:
+def stored_arrays(sketch: Sketch) -> dict[str, Array]:
     stored = {"sketch": sketch.z, "count": sketch.count, "full": sketch.full, "lost": sketch.lost}
     if sketch.cycles is not None:
         stored["cycles"] = sketch.cycles
@@ -217,7 +128,7 @@ def _by_pixel(sketch: Sketch) -> dict[str, Array]:
     return stored
 
 
-def _write_description(file: h5py.File, sketch: Sketch) -> None:
+def write_description(file: h5py.File, sketch: Sketch) -> None:
     write_header(file, "sketch", sketch.window, sketch.bin_width, sketch.settings)
     file.attrs.update(pool=sketch.pool, left_out=to_json(sketch.left_out))
     file["harmonics"] = np.array(sketch.harmonics)

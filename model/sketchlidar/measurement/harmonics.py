@@ -115,9 +115,10 @@ def check_harmonics(harmonics: Iterable[int], period: float | None = None) -> Ha
     """The harmonics as a tuple in the order given, if they can measure depth over `period`."""
     given = tuple(harmonics)
     _check_size(len(given))
-    if not all(isinstance(j, Real) and 1 <= j < math.inf and j == int(j) for j in given):
+    plain = set(map(type, given)) == {int} and min(given) >= 1  # Quickly, for each frame captured.
+    if not (plain or all(isinstance(j, Real) and 1 <= j < math.inf and j == int(j) for j in given)):
         raise InputError(f"harmonics are whole numbers from 1 up, not {_listed(given)}")
-    checked = tuple(int(j) for j in given)
+    checked = tuple(map(int, given))
     if len(set(checked)) < len(checked):
         raise InputError(f"the harmonics {_listed(checked)} repeat one; give each once")
     if period is not None and max(checked) > highest_harmonic(period):

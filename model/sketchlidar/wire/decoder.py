@@ -1,18 +1,20 @@
 """From a stream of bytes to frames, with an account of whatever was lost on the way."""
 
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 import numpy as np
 
 from sketchlidar import limits
-from sketchlidar.arrays import Ints
+from sketchlidar.arrays import Array, Bools, Ints
 from sketchlidar.core.config import Core
 from sketchlidar.core.registers import Registers
 from sketchlidar.errors import InputError
 from sketchlidar.wire import packets
 from sketchlidar.wire.frame import Frame
-from sketchlidar.wire.framing import Damage, Deframer, Packet
-from sketchlidar.wire.records import lead_bytes, unpack_leads, unpack_records
+from sketchlidar.wire.framing import Damage, Deframer, Packet, packet_end
+from sketchlidar.wire.kernels import take_pixels
+from sketchlidar.wire.records import lead_bytes, pixel_size, unpack_leads, unpack_records
 
 
 @dataclass(frozen=True)
@@ -42,7 +44,18 @@ class Decoder:
 
     def feed(self, data: bytes) -> list[Decoded]:
         """All that `data` completes. A sound packet of a newer version raises `InputError`."""
-        for item in self._deframer.feed(data):
+        at, found, data = 0, [], bytes(data)
+        while at < len(data):
+            at, more = self.step(data, at)
+            found += more
+        return found
+
+    def step(self, data: bytes, at: int) -> tuple[int, list[Decoded]]:
+        """Take any run of pixels from `at`, and one packet more. Return where that ends too."""
+        if self._arriving is not None and self._deframer.between_packets:
+            at = self._arriving.skim(data, at)
+        end = packet_end(data, at)
+        for item in self._deframer.feed(data[at:end]):
             if isinstance(item, Damage):
                 self._found.append(Loss(item.reason))
             elif item.kind in (packets.HEADER, packets.PIXELS, packets.TRAILER):
@@ -52,7 +65,7 @@ class Decoder:
                     self._found.append(Loss(f"a packet with a sound CRC makes no sense: {error}"))
             else:
                 self._found.append(item)
-        return self._hand_over()
+        return end, self._hand_over()
 
     def finish(self) -> list[Decoded]:
         """At the end of the stream, whatever was still arriving."""
@@ -98,7 +111,7 @@ class Decoder:
         if self._arriving is None:
             return
         frame, self._arriving = self._arriving.frame(), None
-        if missing := frame.missing.sum():
+        if missing := np.count_nonzero(frame.missing):
             lacks = f"{missing} of its {frame.registers.pixels} pixels"
             self._found.append(Loss(f"frame {frame.number} lacks {lacks}"))
         if not frame.left_out:
@@ -117,23 +130,32 @@ class _Arriving:
     number: int
     core: Core
     registers: Registers
-    runs: dict[int, bytes] = field(default_factory=dict)
-    """Records of consecutive pixels, by the first."""
+    records: Array
+    """A row for each pixel: its lead and its record."""
+    missing: Bools
     next_pixel: int = 0
     left_out: dict[str, int] = field(default_factory=dict)
     link_bytes: int = 0
 
     @classmethod
     def from_header(cls, number: int, data: bytes, version: int) -> "_Arriving":
-        core, registers = packets.read_header(data, version)
+        core, registers = _read_header(data, version)
         if not 1 <= registers.pixels <= core.pixels:
             raise InputError(f"it has {registers.pixels} pixels of {core.pixels} in use")
         limits.SKETCH_VALUES.check(registers.pixels * core.m)
-        return cls(number, core, registers)
+        records = np.empty((registers.pixels, pixel_size(core)), np.uint8)
+        return cls(number, core, registers, records, np.ones(len(records), bool))
 
-    @property
-    def pixel_bytes(self) -> int:
-        return sum(lead_bytes(self.core)) + self.core.record_bytes
+    def skim(self, data: bytes, at: int) -> int:
+        """Do as `add_pixels` for the packets from `at` that are just what is due."""
+        head = packets.version(self.core) | packets.PIXELS << 8 | self.number << 16
+        first, gates = self.next_pixel, (lead_bytes(self.core)[0], self.registers.period)
+        end, self.next_pixel = take_pixels(
+            np.frombuffer(data, np.uint8), at, head, first, self.records, *gates
+        )
+        self.missing[first : self.next_pixel] = False
+        self.link_bytes += end - at
+        return end
 
     def continues_with(self, number: int, kind: int, data: bytes) -> bool:
         """Pixels only ever go forwards, so an earlier one is of another frame, after a reset."""
@@ -142,15 +164,14 @@ class _Arriving:
 
     def add_pixels(self, data: bytes) -> None:
         first, records = _first_pixel(data), data[packets.PIXEL_BYTES :]
-        pixels, spare = divmod(len(records), self.pixel_bytes)
+        pixels, spare = divmod(len(records), self.records.shape[1])
         if spare or not pixels or first + pixels > self.registers.pixels:
             raise InputError(f"{len(records)} bytes from pixel {first} on do not fit the frame")
-        if self.core.gates:
-            start = self._leads(records)[0].max()
-            if start >= self.registers.period:
-                raise InputError(f"a gate starts at bin {start} of {self.registers.period}")
-        self.runs[first] = records
+        rows = np.frombuffer(records, np.uint8).reshape(pixels, -1)
+        if self.core.gates and (start := self._leads(rows)[0].max()) >= self.registers.period:
+            raise InputError(f"a gate starts at bin {start} of {self.registers.period}")
         self.next_pixel = first + pixels
+        self.records[first : self.next_pixel], self.missing[first : self.next_pixel] = rows, False
 
     def add_trailer(self, data: bytes) -> None:
         size, reasons = packets.TALLY_BYTES, packets.reasons(self.core)
@@ -160,17 +181,12 @@ class _Arriving:
             self.left_out[reason] = int.from_bytes(data[index * size :][:size], "little")
 
     def frame(self) -> Frame:
-        core, pixels, size = self.core, self.registers.pixels, self.pixel_bytes
-        missing = np.ones(pixels, bool)
-        for first, run in self.runs.items():
-            missing[first : first + len(run) // size] = False
-        data = b"".join(self.runs.values())
-        records = np.frombuffer(data, np.uint8).reshape(-1, size)[:, -core.record_bytes :]
-        count, starts, cycles = np.zeros((3, pixels), np.int64)
-        sums = np.zeros((pixels, 2 * core.m))
-        count[~missing], sums[~missing] = unpack_records(core, records)
+        core, missing, starts, cycles = self.core, self.missing, None, None
+        if np.count_nonzero(missing):
+            self.records[missing] = 0
+        count, sums = unpack_records(core, self.records[:, -core.record_bytes :])
         if core.has_options:
-            starts[~missing], cycles[~missing] = self._leads(data)
+            starts, cycles = self._leads(self.records)
         return Frame(
             number=self.number,
             core=core,
@@ -181,12 +197,14 @@ class _Arriving:
             left_out=self.left_out,
             link_bytes=self.link_bytes,
             starts=starts if core.gates else None,
-            cycle_counters=cycles if core.cycle_bits else None,
+            cycle_counters=cycles if self.registers.cycles else None,
         )
 
-    def _leads(self, data: bytes) -> tuple[Ints, Ints]:
-        pixels = np.frombuffer(data, np.uint8).reshape(-1, self.pixel_bytes)
-        return unpack_leads(self.core, pixels[:, : -self.core.record_bytes])
+    def _leads(self, rows: Array) -> tuple[Ints, Ints]:
+        return unpack_leads(self.core, rows[:, : -self.core.record_bytes])
+
+
+_read_header = lru_cache(maxsize=4)(packets.read_header)
 
 
 def _first_pixel(data: bytes) -> int:

@@ -1,7 +1,6 @@
 """One frame as the host received it, and the sketch that its sums stand for."""
 
 import math
-from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -18,7 +17,8 @@ from sketchlidar.gating.gate import Gate
 from sketchlidar.measurement.harmonics import Harmonics, format_harmonics, truncated_harmonics
 from sketchlidar.measurement.window import Window
 from sketchlidar.sketches.gated import Exposure, gated_frame
-from sketchlidar.sketches.sketch import Sketch, mean_of
+from sketchlidar.sketches.sketch import Sketch
+from sketchlidar.wire.kernels import mean_features
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -70,8 +70,9 @@ class Frame:
     @property
     def full(self) -> Bools:
         """Pixels that stopped taking photons, as their counter of photons or of cycles filled."""
-        counters = 0 if self.cycle_counters is None else self.cycle_counters
-        return np.asarray((self.count == self.core.full_count) | (counters > self.core.most_cycles))
+        full = np.asarray(self.count == self.core.full_count)
+        counters = self.cycle_counters
+        return full if counters is None else full | (counters > self.core.most_cycles)
 
     def check_starts(self, sent: Ints | None) -> None:
         """Raise `CheckError` unless the pixels that arrived used the starts that were `sent`."""
@@ -87,18 +88,25 @@ class Frame:
 
     @property
     def whole(self) -> bool:
-        return bool(self.left_out) and not self.missing.any()
+        return bool(self.left_out) and not np.count_nonzero(self.missing)
 
-    def means(self, window: Window, harmonics: Harmonics) -> Complexes:
+    def means(
+        self, window: Window, harmonics: Harmonics, out: Complexes | None = None
+    ) -> Complexes:
         """z, of shape (pixels, harmonics), given what the registers were made from.
 
         The features' roundings do not quite cancel over a window, and in strong background what
         is left would equal the shot noise. It is known exactly, so it is taken off here.
         """
         steps = self.registers.steps[: len(harmonics)]
-        sums = np.ascontiguousarray(self.sums[:, : 2 * len(harmonics)]).view(complex)
-        z = mean_of(sums, self.count) / feature_unit(self.core)
-        z[self.count > 0] -= _leak(self.core, window, harmonics, steps)
+        if len(steps) < len(harmonics):
+            raise InputError(f"frame {self.number} has {len(steps)} sums, not {len(harmonics)}")
+        if (z := out) is None:
+            z = np.empty((len(self.count), len(harmonics)), complex)
+        elif len(z) != len(self.count):
+            raise CheckError(f"frame {self.number} has {len(self.count)} pixels, not {len(z)}")
+        leak = _leak(self.core, window, harmonics, steps)
+        mean_features(self.sums, self.count, feature_unit(self.core), leak, z)
         return z
 
     def sketch(self) -> Sketch:
@@ -127,25 +135,28 @@ def sketch_frames(
     shape: tuple[int, ...],
     window: Window,
     harmonics: Harmonics,
-    **settings: Any,
+    *,
+    bin_width: float | None = None,
+    dropped: Mapping[str, int] | None = None,
+    settings: Mapping[str, Any] | None = None,
 ) -> Sketch:
     """The sketch whose pixels, in `shape`, are those of the frames one after another.
 
     The `settings` join the core's and the frames' size on the link. For gated frames, `window`
-    is as wide as the gate.
+    is as wide as the gate. `dropped` are photons that never reached the core.
     """
-    z = np.zeros((math.prod(shape), len(harmonics)), complex)
-    count, full, lost = (np.zeros(len(z), kind) for kind in (np.int64, bool, bool))
-    cycles = []
-    left_out: Counter[str] = Counter()
+    z = np.empty((math.prod(shape), len(harmonics)), complex)
+    count, full, lost = np.empty(len(z), np.int64), np.empty(len(z), bool), np.empty(len(z), bool)
+    cycles, left_out = [], dict(dropped or {})
     done = link_bytes = 0
     for frame in frames:
         part = slice(done, done := done + frame.registers.pixels)
-        z[part], count[part] = frame.means(window, harmonics), frame.count
-        full[part], lost[part] = frame.full, frame.missing
-        if frame.cycles is not None:
-            cycles.append(frame.cycles)
-        left_out.update(frame.left_out)
+        frame.means(window, harmonics, z[part])
+        count[part], full[part], lost[part] = frame.count, frame.full, frame.missing
+        if (counted := frame.cycles) is not None:
+            cycles.append(counted)
+        for reason, photons in frame.left_out.items():
+            left_out[reason] = left_out.get(reason, 0) + photons
         link_bytes += frame.link_bytes
     if done < len(z):
         raise CheckError(f"the core's frames hold only {done} of the {len(z)} pixels")
@@ -157,8 +168,9 @@ def sketch_frames(
         cycles=np.concatenate(cycles).reshape(shape) if cycles else None,
         harmonics=harmonics,
         window=window,
-        left_out=dict(left_out),
-        settings={"core": frame.core.settings, "link_bytes": link_bytes, **settings},
+        bin_width=bin_width,
+        left_out=left_out,
+        settings={"core": frame.core.settings, "link_bytes": link_bytes, **(settings or {})},
     )
 
 

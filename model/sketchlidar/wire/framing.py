@@ -3,6 +3,7 @@
 No other byte is zero, so a receiver finds the next packet after any damage.
 """
 
+import re
 import zlib
 from dataclasses import dataclass, field
 
@@ -12,10 +13,11 @@ from sketchlidar.errors import InputError
 
 VERSION = 1
 OPTIONS_VERSION = 2
-"""Of the packets of a frame with gates or cycles, and of no others."""
+"""Of the packets of a frame that uses an option, and of no others."""
 
 DELIMITER = b"\0"
 
+_DELIMITERS = re.compile(rb"\0+")
 _CRC_BYTES = 4
 _LONGEST = 2**16  # Far beyond any packet. It bounds what a stream with no zeros can occupy.
 
@@ -46,12 +48,22 @@ def frame_packet(kind: int, payload: bytes, version: int = VERSION) -> bytes:
     return bytes(cobs.encode(body + zlib.crc32(body).to_bytes(_CRC_BYTES, "little"))) + DELIMITER
 
 
+def packet_end(data: bytes, at: int) -> int:
+    """Just beyond the delimiters that end the packet at `at`, or else the end of `data`."""
+    found = _DELIMITERS.search(data, at)
+    return found.end() if found else len(data)
+
+
 class Deframer:
     """Finds packets in a stream that arrives in pieces of any size."""
 
     def __init__(self) -> None:
         self._held = b""
         self._dropped = 0
+
+    @property
+    def between_packets(self) -> bool:
+        return not (self._held or self._dropped)
 
     def feed(self, data: bytes) -> list[Packet | Damage]:
         """All that `data` completes. A sound packet of a newer version raises `InputError`."""

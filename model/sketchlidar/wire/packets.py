@@ -76,14 +76,16 @@ def read_core(data: bytes) -> Core:
 
 
 def describe_options(core: Core) -> bytes:
-    return bytes([core.gates, core.cycle_bits])
+    return bytes([core.gates | core.array << 1, core.cycle_bits])
 
 
 def read_options(core: Core, data: bytes) -> Core:
     """`core` with the options that `describe_options` described."""
-    if len(data) != OPTION_BYTES or data[0] > 1:
+    if len(data) != OPTION_BYTES or data[0] > 0b11:
         raise InputError(f"the bytes {data.hex(' ')} describe no options of a core")
-    return core.with_settings({"gates": bool(data[0]), "cycle_bits": data[1]})
+    return core.with_settings(
+        {"gates": bool(data[0] & 1), "array": bool(data[0] & 2), "cycle_bits": data[1]}
+    )
 
 
 def version(used: Core) -> int:
@@ -118,7 +120,7 @@ def read_header(data: bytes, packet_version: int) -> tuple[Core, Registers]:
         raise InputError(f"a header cannot hold {len(data)} bytes")
     if used.gates and period < max(registers.length, 1):
         raise InputError(f"a gate of {registers.length} bins does not fit a period of {period}")
-    return used, replace(registers, period=period, cycles=used.cycle_bits > 0)
+    return used, replace(registers, period=period, cycles=used.cycle_bits > 0, array=used.array)
 
 
 def pixels_per_packet(core: Core) -> int:

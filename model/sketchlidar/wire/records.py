@@ -8,6 +8,7 @@ import numpy as np
 
 from sketchlidar.arrays import Array, Floats, Ints
 from sketchlidar.core.config import Core
+from sketchlidar.wire.kernels import SLACK, unpack_sums
 
 
 def pack_records(core: Core, count: Ints, sums: Ints) -> Array:
@@ -30,18 +31,20 @@ def unpack_records(core: Core, records: Array) -> tuple[Ints, Floats]:
     """Counts and sums. A mantissa stands for the middle of the sums that give it, so that
     cutting them short adds no bias: sum = mantissa * 2^exponent + (2^exponent - 1) / 2.
     """
-    bits = np.unpackbits(records, axis=1, bitorder="little")
-    ends = np.cumsum([core.count_bits, core.exponent_bits, 2 * core.m * core.mantissa_bits])
-    count, exponent, mantissas, _ = np.split(bits, ends, axis=1)
-    unsigned = _from_bits(mantissas.reshape(len(records), 2 * core.m, core.mantissa_bits))
-    signed = unsigned - (unsigned >> core.mantissa_bits - 1 << core.mantissa_bits)
-    scale = 2.0 ** _from_bits(exponent)[:, None]
-    return _from_bits(count), signed * scale + (scale - 1) / 2
+    count, sums = np.empty(len(records), np.int64), np.empty((len(records), 2 * core.m))
+    widths = core.count_bits, core.exponent_bits, core.mantissa_bits
+    unpack_sums(_padded(records), records.shape[1], *widths, count, sums)
+    return count, sums
 
 
 def lead_bytes(used: Core) -> tuple[int, int]:
     """The bytes of a pixel's start and of its cycles. An option that is not in use has none."""
-    return used.gates * -(-used.stamp_bits // 8), -(-used.cycle_bits // 8)
+    return used.gates * -(-used.stamp_bits // 8), -(-used.sent_cycle_bits // 8)
+
+
+def pixel_size(used: Core) -> int:
+    """The bytes of a pixel in a packet: its lead and its record."""
+    return sum(lead_bytes(used)) + used.record_bytes
 
 
 def pack_leads(used: Core, starts: Ints, cycles: Ints) -> Array:
@@ -52,9 +55,8 @@ def pack_leads(used: Core, starts: Ints, cycles: Ints) -> Array:
 
 
 def unpack_leads(used: Core, leads: Array) -> tuple[Ints, Ints]:
-    bits = np.unpackbits(leads, axis=1, bitorder="little")
-    starts, cycles = np.split(bits, [8 * lead_bytes(used)[0]], axis=1)
-    return _from_bits(starts), _from_bits(cycles)
+    start, cycles = lead_bytes(used)
+    return _from_bytes(leads[:, :start]), _from_bytes(leads[:, start:][:, :cycles])
 
 
 def _to_bits(values: Ints, width: int) -> Array:
@@ -63,8 +65,13 @@ def _to_bits(values: Ints, width: int) -> Array:
     return bits.reshape(len(values), values.shape[1] * width)
 
 
-def _from_bits(bits: Array) -> Ints:
-    packed = np.packbits(bits, axis=-1, bitorder="little")
-    octets = np.zeros((*bits.shape[:-1], 8), np.uint8)
-    octets[..., : packed.shape[-1]] = packed
-    return np.asarray(octets.view("<i8")[..., 0])
+def _from_bytes(octets: Array) -> Ints:
+    words = np.zeros((len(octets), 8), np.uint8)
+    words[:, : octets.shape[1]] = octets
+    return words.view("<i8")[:, 0]
+
+
+def _padded(records: Array) -> Array:
+    octets = np.empty(records.size + SLACK, np.uint8)
+    octets[: records.size].reshape(records.shape)[:] = records
+    return octets

@@ -10,7 +10,6 @@ import numpy as np
 import pytest
 
 import sketchlidar as sl
-from sketchlidar.io.packet_stream import split_packets
 from sketchlidar.wire.framing import Deframer, Packet, frame_packet
 from tests.cli.properties.capped import run_capped
 
@@ -45,7 +44,7 @@ def change_a_setting(data, rng):
 
 
 def shuffle_packets(data, rng):
-    packets = split_packets(data)
+    packets = re.findall(rb"[^\0]*\0+|[^\0]+", data)
     return b"".join(rng.choice(packets) if rng.random() < 0.2 else each for each in packets)
 
 

@@ -8,7 +8,7 @@ import pytest
 from matplotlib import pyplot
 
 import sketchlidar as sl
-from sketchlidar.io.sketch_file import SketchWriter
+from sketchlidar.io.sketch_writer import SketchWriter
 from sketchlidar.plots.terminal import draw
 from tests.model.gating.scenes import PULSE, drifting, recorded
 from tests.sim.virtual_board.rig import assert_same

@@ -7,8 +7,10 @@ import numpy as np
 import pytest
 
 import sketchlidar as sl
+from sketchlidar import limits
+from sketchlidar.io import sketch_writer
 from sketchlidar.io.atomic import atomic_path, protect_inputs, to_json
-from sketchlidar.io.sketch_file import SketchWriter
+from sketchlidar.io.sketch_writer import SketchWriter
 
 
 @pytest.fixture(scope="module")
@@ -160,3 +162,21 @@ def test_the_roughest_cores_sketch_is_not_taken_for_damaged(tmp_path, readout_bi
     core = {"feature_bits": 4, "readout_bits": readout_bits}
     sl.save_sketch(tmp_path / "s.h5", sl.fixed_sketch(recording, m=4, core=core))
     assert np.abs(sl.load_sketch(tmp_path / "s.h5").z).max() > 1.05
+
+
+@pytest.mark.parametrize("frames", [1, 6, 7, 20, 21])
+def test_frames_that_gather_before_they_are_written_all_reach_their_files(
+    frames, tmp_path, monkeypatch
+):
+    whole = sl.float_sketch(np.random.default_rng(0).poisson(1, (frames, 2, 3, 50)), 2)
+    monkeypatch.setattr(sketch_writer, "_GATHERED_BYTES", 3 * whole.z[0].nbytes)
+    monkeypatch.setattr(limits, "SKETCH_VALUES", replace(limits.SKETCH_VALUES, most=8 * 12))
+    with SketchWriter(tmp_path / "s.h5") as writer:
+        for first in range(0, frames, 2):
+            writer.append(whole[first : first + 2])
+    assert [path.name for path in writer.paths] == ["s.h5", "s-2.h5", "s-3.h5"][: -(-frames // 8)]
+    parts = list(map(sl.load_sketch, writer.paths))
+    for name in ("z", "count", "lost"):
+        assert np.array_equal(
+            np.concatenate([getattr(p, name) for p in parts]), getattr(whole, name)
+        )
