@@ -121,6 +121,8 @@ class FrameControl(wiring.Component):
         widths = {"start": core.stamp_bits, "length": core.stamp_bits, "pixels": core.pixel_bits}
         copies = [held[k].eq(given[k][:bits]) for k, bits in (widths | option_widths(core)).items()]
         copies += [held.steps[j].eq(given.steps[j][: core.step_bits]) for j in range(core.m)]
+        if core.array and core.cycle_bits:
+            copies.append(held.cycles.eq(given.cycles[0] | given.array[0]))
         if self._steady:
             m.d.comb += copies
         else:

@@ -6,13 +6,20 @@ from amaranth import Cat, Module, Mux, Signal
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from sketchlidar.core.config import Core
+from sketchlidar.core.config import EXPOSURE_BITS, Core
 from sketchlidar.wire.packets import reasons
-from sketchlidar_hdl.accumulation.drop_counter import DropCounter
+from sketchlidar_hdl.accumulation.array_input import ArrayInput
 from sketchlidar_hdl.accumulation.slice import Slice, flushed_signature
+from sketchlidar_hdl.accumulation.tally import Tally
 from sketchlidar_hdl.control import FrameControl
 from sketchlidar_hdl.framing import Framer
-from sketchlidar_hdl.layouts import PACKET_BYTE, gate_layout, photon_layout, register_layout
+from sketchlidar_hdl.layouts import (
+    PACKET_BYTE,
+    beat_layout,
+    gate_layout,
+    photon_layout,
+    register_layout,
+)
 from sketchlidar_hdl.pipeline import SkidBuffer, delayed
 from sketchlidar_hdl.readout.gearbox import Gearbox
 from sketchlidar_hdl.readout.packetizer import Packetizer
@@ -23,6 +30,12 @@ _FLUSH_PATIENCE_BITS = 6
 
 def core_signature(core: Core) -> wiring.Signature:
     """The ports of `Sketcher` and `SketchCore`."""
+    array = {
+        "array": In(stream.Signature(beat_layout(core))),
+        "no_photon": In(core.stamp_bits),
+        "in_exposure": Out(1),
+        "missed": Out(1),
+    }
     return wiring.Signature(
         {
             "photons": In(stream.Signature(photon_layout(core))).array(core.ports),
@@ -33,6 +46,7 @@ def core_signature(core: Core) -> wiring.Signature:
             "idle": Out(1),
             "left_out": Out(1),
             **({"gates": In(stream.Signature(gate_layout(core)))} if core.gates else {}),
+            **(array if core.array else {}),
         }
     )
 
@@ -54,6 +68,8 @@ class Sketcher(wiring.Component):
     gates     In a core that has them, a pixel's start. Ready in every clock while a bank is free,
               and written to each that is. So it holds for the next frame to open, and with the
               core idle, for all that follow.
+    array     In a core that has one, the beats of exposures: see `ArrayInput`. Ready in every issue
+              slot, as a camera cannot wait. A frame takes either these or `photons`.
 
     `steady` promises that the payload of `start` changes only while the core is idle, which spares
     the flip-flops that would latch it.
@@ -100,6 +116,8 @@ class Sketcher(wiring.Component):
                 m.d.comb += [piece.gate.eq(self.gates.payload), piece.load.eq(self.gates.valid)]
         if core.gates:
             m.d.comb += self.gates.ready.eq(control.timing.free_banks.any())
+        if core.array:
+            self._take_array(m, control, slices, packetizer, reader)
         if self._flushing:
             (piece,), (photons,) = slices, self.photons
             wiring.connect(m, piece.flushed, wiring.flipped(self.flushed))
@@ -119,7 +137,7 @@ class Sketcher(wiring.Component):
 
         bank = delayed(m, control.timing.bank, slices[0].left_out_latency, name="bank")
         for reason, total in zip(reasons(core), packetizer.drop_counts, strict=True):
-            m.submodules[reason] = dropped = DropCounter(core)
+            m.submodules[reason] = dropped = Tally(core.ports, core.tally_bits, core.banks)
             m.d.comb += [
                 dropped.pulses.eq(Cat(piece.left_out[reason] for piece in slices)),
                 dropped.bank.eq(bank),
@@ -144,9 +162,51 @@ class Sketcher(wiring.Component):
         m.d.sync += self.left_out.eq(Cat(piece.left_out for piece in slices).any())
         return m
 
+    def _take_array(
+        self,
+        m: Module,
+        control: FrameControl,
+        slices: list[Slice],
+        packetizer: Packetizer,
+        reader: RamReader,
+    ) -> None:
+        m.submodules.array_input = array = ArrayInput(self.core)
+        chosen = control.frames.registers.array[0]
+        if self._steady:  # There is time for a register, as it reaches every port.
+            chosen = delayed(m, chosen, name="from_array")
+        m.d.comb += [
+            self.array.ready.eq(control.timing.issue),
+            array.beat.eq(self.array.payload),
+            array.no_photon.eq(self.no_photon),
+            array.arriving.eq(self.array.valid & self.array.ready),
+            array.exposing.eq(control.exposing & chosen),
+            array.closing.eq(self.stop.valid & self.stop.ready),
+            self.in_exposure.eq(array.within),
+            self.missed.eq(array.missed),
+        ]
+        with m.If(chosen):
+            for port, piece in enumerate(slices):
+                m.d.comb += [
+                    self.photons[port].ready.eq(0),
+                    piece.photon.eq(array.photons[port]),
+                    piece.take.eq(array.takes[port]),
+                ]
+        if self.core.shares_cycles:
+            m.submodules.exposures = exposures = Tally(1, EXPOSURE_BITS, self.core.banks)
+            m.d.comb += [
+                exposures.pulses.eq(array.begun),
+                exposures.bank.eq(control.timing.bank),
+                exposures.read_bank.eq(packetizer.bank),
+                exposures.clear.eq(control.frames.released),
+                reader.exposures.eq(exposures.o),
+            ]
+
 
 class SketchCore(wiring.Component):
-    """A `Sketcher` and a `Framer`: `o` carries the link's bytes, with each delimiter as last."""
+    """A `Sketcher` and a `Framer`: `o` carries the link's bytes, with each delimiter as last.
+
+    A start or a stop waits while `in_exposure`, so that a frame holds whole exposures of an array.
+    """
 
     def __init__(self, core: Core) -> None:
         self.core = core
@@ -162,6 +222,16 @@ class SketchCore(wiring.Component):
         wiring.connect(m, wiring.flipped(self.stop), sketcher.stop)
         if self.core.gates:
             wiring.connect(m, wiring.flipped(self.gates), sketcher.gates)
+        if self.core.array:
+            wiring.connect(m, wiring.flipped(self.array), sketcher.array)
+            m.d.comb += [
+                sketcher.no_photon.eq(self.no_photon),
+                self.in_exposure.eq(sketcher.in_exposure),
+                self.missed.eq(sketcher.missed),
+            ]
+            with m.If(sketcher.in_exposure):
+                for outer, inner in ((self.start, sketcher.start), (self.stop, sketcher.stop)):
+                    m.d.comb += [inner.valid.eq(0), outer.ready.eq(0)]
         wiring.connect(m, sketcher.o, framer.i)
         wiring.connect(m, framer.o, wiring.flipped(self.o))
         m.d.comb += [

@@ -8,14 +8,21 @@ from sketchlidar.core.registers import option_widths
 
 PACKET_BYTE = data.StructLayout({"data": 8, "last": 1})
 
-OPTIONS = data.StructLayout({"gated": 1, "cycles": 1})
-"""Those that a frame uses."""
+
+def options_layout(core: Core) -> data.StructLayout:
+    """Those that a frame uses."""
+    return data.StructLayout({"gated": 1, "cycles": 1, **({"array": 1} if core.array else {})})
 
 
 def photon_layout(core: Core) -> data.StructLayout:
     """With `laser`, a cycle of the pixel begins before the photon. With `empty` there is none."""
     cycles = {"laser": 1, "empty": 1} if core.cycle_bits else {}
     return data.StructLayout({"pixel": core.pixel_bits, "stamp": core.stamp_bits, **cycles})
+
+
+def beat_layout(core: Core) -> data.StructLayout:
+    """What an array gives at once: a stamp on each lane. `first` marks an exposure's first beat."""
+    return data.StructLayout({"stamps": data.ArrayLayout(core.stamp_bits, core.ports), "first": 1})
 
 
 def gate_layout(core: Core) -> data.StructLayout:

@@ -43,6 +43,12 @@ def octets(value: Value, count: int) -> list[Value]:
     return [padded[8 * k : 8 * k + 8] for k in range(count)]
 
 
+def ones(bits: list[Any]) -> Any:
+    """How many of them are high."""
+    half = len(bits) // 2
+    return ones(bits[:half]) + ones(bits[half:]) if half else bits[0]
+
+
 def inverted_if(condition: Value, value: Value) -> Value:
     """The same gates as a multiplexer, without a branch for a compiled simulator to mispredict."""
     return value ^ condition.as_signed()

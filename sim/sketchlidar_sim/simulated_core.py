@@ -15,7 +15,7 @@ from sketchlidar.core.config import Core
 from sketchlidar.core.registers import Registers
 from sketchlidar.errors import CheckError
 from sketchlidar.golden.feed import PhotonTrain
-from sketchlidar.wire.records import lead_bytes
+from sketchlidar.wire.records import pixel_size
 from sketchlidar_sim.verilator import build_program
 
 _DRIVER = Path(__file__).with_name("core_driver.cpp")
@@ -74,7 +74,7 @@ class SimulatedCore:
 @contextmanager
 def simulated_core(core: Core, vcd: Path | None = None) -> Iterator[SimulatedCore]:
     """Build the core, unless it is cached, and run it from reset."""
-    pixel_bytes = sum(lead_bytes(core)) + core.record_bytes
+    pixel_bytes = pixel_size(core)
     patience = 1000 + core.pixels * (core.slots + 16 * pixel_bytes + 200)
     size = len(Registers(start=0, length=0, pixels=0, steps=(0,) * core.m).to_payload(core))
     program = build_program(

@@ -9,6 +9,7 @@ from amaranth.lib.wiring import In, Out
 from sketchlidar.core.config import Core
 from sketchlidar.core.registers import register_bytes
 from sketchlidar.device.commands import (
+    ARRAY_BIT,
     CONTROLS_BIT,
     FINE_BIT,
     Command,
@@ -79,6 +80,8 @@ class CommandDecoder(wiring.Component):
             m.d.comb += self.registers.gated.eq(self.run.gated)
         if core.cycle_bits:
             m.d.comb += self.registers.cycles.eq(self.run.cycles)
+        if core.array:
+            m.d.comb += self.registers.array.eq(run[ARRAY_BIT])
 
         photon_byte = Signal()
         replaying = Signal()

@@ -13,7 +13,7 @@ from sketchlidar.wire import packets
 from sketchlidar.wire.framing import OPTIONS_VERSION, VERSION
 from sketchlidar.wire.records import lead_bytes
 from sketchlidar_hdl.control import frames_signature
-from sketchlidar_hdl.layouts import OPTIONS, PACKET_BYTE
+from sketchlidar_hdl.layouts import PACKET_BYTE, options_layout
 from sketchlidar_hdl.pipeline import delayed, octets, pick
 
 _GROUP_BITS = 3  # The first level of the table's multiplexer picks among 2^this many bytes.
@@ -38,7 +38,7 @@ class Packetizer(wiring.Component):
                 "request": Out(stream.Signature(1)),
                 "records": In(stream.Signature(PACKET_BYTE)),
                 "o": Out(stream.Signature(PACKET_BYTE)),
-                **({"options": Out(OPTIONS)} if core.has_options else {}),
+                **({"options": Out(options_layout(core))} if core.has_options else {}),
             }
         )
 
@@ -86,6 +86,8 @@ class Packetizer(wiring.Component):
                     m.d.sync += self.options.gated.eq(frames.registers.gated)
                 if core.cycle_bits:
                     m.d.sync += self.options.cycles.eq(frames.registers.cycles)
+                if core.array:
+                    m.d.sync += self.options.array.eq(frames.registers.array)
                 with m.If(frames.header_due):
                     m.next = "header"
             with m.State("header"), m.If(send_part(closes_packet=True)):
@@ -148,7 +150,10 @@ class Packetizer(wiring.Component):
         version = Const(VERSION, 8)
         if core.has_options:
             version = Mux(Value.cast(self.options).any(), OPTIONS_VERSION, version)
-            header += octets(self.options.gated, 1)
+            flags = (
+                Cat(self.options.gated, self.options.array) if core.array else self.options.gated
+            )
+            header += octets(flags, 1)
             header.append(Mux(self.options.cycles, Const(core.cycle_bits, 8), 0))
         if core.gates:
             header += octets(registers.period, lead_bytes(core)[0])

@@ -6,11 +6,11 @@ from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from sketchlidar.core.config import Core
+from sketchlidar.core.config import EXPOSURE_BITS, Core
 from sketchlidar.wire.records import lead_bytes
 from sketchlidar_hdl.accumulation.accumulator_ram import AccumulatorRam
 from sketchlidar_hdl.accumulation.slice import drain_signature
-from sketchlidar_hdl.layouts import OPTIONS
+from sketchlidar_hdl.layouts import options_layout
 from sketchlidar_hdl.pipeline import delayed, octets, pick
 from sketchlidar_hdl.readout.gearbox import field_layout
 
@@ -52,7 +52,8 @@ class RamReader(wiring.Component):
                 "ram_cleared": Out(1),
                 "drains": Out(drain_signature(core)).array(core.ports),
                 "o": Out(stream.Signature(field_layout(self.field_bits))),
-                **({"options": In(OPTIONS)} if core.has_options else {}),
+                **({"options": In(options_layout(core))} if core.has_options else {}),
+                **({"exposures": In(EXPOSURE_BITS)} if core.shares_cycles else {}),
             }
         )
 
@@ -185,7 +186,10 @@ class RamReader(wiring.Component):
         flags = {"start": self.options.gated, "cycles": self.options.cycles}
         lead, wanted = [], []
         for (name, flag), size in zip(flags.items(), lead_bytes(self._core), strict=True):
-            if size:
+            if name == "cycles" and self._core.shares_cycles:
+                lead += octets(self.exposures, size)
+                wanted += [self.options.array] * size
+            elif size:
                 by_port = [list(getattr(drain, name)) for drain in self.drains]
                 lead += octets(self._under_cursor(m, by_port, name), size)
                 wanted += [flag] * size

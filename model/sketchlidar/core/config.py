@@ -1,7 +1,7 @@
 """The one description of a core, from which model, gateware and decoder take every width."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, fields, replace
+from dataclasses import dataclass, fields, replace
 from numbers import Integral
 from typing import Any
 
@@ -30,8 +30,11 @@ RANGES = {
 }
 """The least and the most of each numeric setting. They keep every word within 62 bits."""
 
-OPTIONS: Settings = {"gates": False, "cycle_bits": 0}
+OPTIONS: Settings = {"gates": False, "cycle_bits": 0, "array": False}
 """The settings that came with version 2 of the formats, each as it is when it is left out."""
+
+EXPOSURE_BITS = 24
+"""Of the one counter of an array's exposures, in a core whose pixels have no counters of cycles."""
 
 _OPTIONAL = ("lanes", "readout_bits", "stages")
 _MOST_TABLE_PHASE_BITS = 16
@@ -73,6 +76,8 @@ class Core:
     """Keeps the start of a range gate for each pixel, for frames whose registers ask for gates."""
     cycle_bits: int = 0
     """Of a pixel's counter of laser cycles, for frames whose registers ask for them. Zero: none."""
+    array: bool = False
+    """Has an input for a SPAD array's exposures, for frames whose registers ask for it."""
 
     def __post_init__(self) -> None:
         for name, value in check_settings(vars(self)).items():
@@ -83,6 +88,11 @@ class Core:
                 f"ports = {self.ports} leaves a port with none of the {self.pixels} pixels, "
                 f"at {self.slice_pixels} to a port; use fewer ports"
             )
+        if self.array and self.pixels % self.ports:
+            raise InputError(
+                f"the lanes of an array carry equal shares, and {self.pixels} pixels do not divide "
+                f"among {self.ports} ports; change the ports or the pixels"
+            )
 
     def with_settings(self, settings: Settings) -> "Core":
         """This core with some settings overridden."""
@@ -91,15 +101,25 @@ class Core:
     @property
     def settings(self) -> dict[str, Any]:
         """Every field by name, in values that JSON can hold, but for options that are left out."""
-        return {k: v for k, v in asdict(self).items() if k not in OPTIONS or v}
+        return {k: v for k, v in vars(self).items() if k not in OPTIONS or v}
 
     @property
     def has_options(self) -> bool:
-        return self.gates or self.cycle_bits > 0
+        return self.gates or self.cycle_bits > 0 or self.array
+
+    @property
+    def shares_cycles(self) -> bool:
+        """Whether one count of an array's exposures stands for the cycles of every pixel."""
+        return self.array and not self.cycle_bits
+
+    @property
+    def sent_cycle_bits(self) -> int:
+        """Of a pixel's cycles as they are sent."""
+        return EXPOSURE_BITS if self.shares_cycles else self.cycle_bits
 
     @property
     def plain(self) -> "Core":
-        """This core without its options. It sends the same bytes for a frame that uses neither."""
+        """This core without its options. It sends the same bytes for a frame that uses none."""
         return self.with_settings(OPTIONS)
 
     @property
@@ -165,7 +185,7 @@ class Core:
     @property
     def most_cycles(self) -> int:
         """One pulse more sets a pixel's counter of cycles to all ones, and the pixel is full."""
-        return max(0, (1 << self.cycle_bits) - 2)
+        return max(0, (1 << self.sent_cycle_bits) - 2)
 
     @property
     def full_tally(self) -> int:
@@ -213,9 +233,9 @@ def _checked(name: str, value: Any) -> Any:
         if value not in GENERATORS:
             raise unknown_name("generator", str(value), GENERATORS)
         return value
-    if name == "gates":
+    if name in ("gates", "array"):
         if not isinstance(value, bool):
-            raise InputError(f"gates must be true or false, not {value!r}")
+            raise InputError(f"{name} must be true or false, not {value!r}")
         return value
     if value is None and name in _OPTIONAL:
         return None

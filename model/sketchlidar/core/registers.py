@@ -20,8 +20,9 @@ class Registers:
     """A photon's bin is x = (stamp - start) mod 2^stamp_bits, and it counts if x < length.
 
     >>> core = Core(m=2, stamp_bits=8)
-    >>> Registers.of(core, Window(10, 138), [1, 3])
-    Registers(start=10, length=128, pixels=1024, steps=(131072, 393216), period=0, cycles=False)
+    >>> registers = Registers.of(core, Window(10, 138), [1, 3])
+    >>> registers.start, registers.length, registers.pixels, registers.steps
+    (10, 128, 1024, (131072, 393216))
 
     In a gated frame x must be below `period`, or the photon is `outside_window`. Each pixel then
     has a gate of `length` bins from its own start s, which wraps round the period's end: the bin
@@ -43,6 +44,11 @@ class Registers:
     """In a gated frame, the bins in the whole window: its T, rounded up. Otherwise zero."""
     cycles: bool = False
     """Whether the frame counts each pixel's laser cycles."""
+    array: bool = False
+    """Whether it takes the array input, not the photon ports, and counts exposures as cycles."""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "cycles", self.cycles or self.array)
 
     @classmethod
     def of(
@@ -54,6 +60,7 @@ class Registers:
         *,
         gate: int | None = None,
         cycles: bool = False,
+        array: bool = False,
     ) -> "Registers":
         """The registers that sketch `window`, on all of the core's pixels or the first `pixels`.
 
@@ -90,6 +97,7 @@ class Registers:
             steps=_steps(core, sketched, padded),
             period=0 if gate is None else window.bins,
             cycles=cycles,
+            array=array,
         )
         registers.in_use(core)
         return registers
@@ -102,10 +110,12 @@ class Registers:
         """`core` with only the options that this frame uses, as its header will describe it."""
         if self.gated and not core.gates:
             raise InputError("this core has no gates; give it the setting gates = true")
-        if self.cycles and not core.cycle_bits:
+        if self.array and not core.array:
+            raise InputError("this core has no array input; give it the setting array = true")
+        if self.cycles and not (core.cycle_bits or self.array):
             raise InputError("this core counts no cycles; give it the setting cycle_bits = 24")
         return core.with_settings(
-            {"gates": self.gated, "cycle_bits": self.cycles * core.cycle_bits}
+            {"gates": self.gated, "cycle_bits": self.cycles * core.cycle_bits, "array": self.array}
         )
 
     def checked_starts(self, starts: ArrayLike | None) -> Ints | None:
@@ -181,7 +191,7 @@ def register_bytes(core: Core) -> int:
 def option_widths(core: Core) -> dict[str, int]:
     """Bits in the further registers of a core with options, by name."""
     gates = {"period": core.stamp_bits, "gated": 1} if core.gates else {}
-    return gates | ({"cycles": 1} if core.cycle_bits else {})
+    return gates | ({"cycles": 1} if core.cycle_bits else {}) | ({"array": 1} if core.array else {})
 
 
 def _in_bytes(values: Iterable[int], widths: Iterable[int]) -> bytes:

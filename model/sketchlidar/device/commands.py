@@ -25,7 +25,7 @@ BITS_A_BYTE = 10
 
 LENGTH_BITS = 32
 FRAME_BITS = 16
-CONTROLS_BIT, FINE_BIT = 3, 4
+ARRAY_BIT, CONTROLS_BIT, FINE_BIT = 2, 3, 4
 
 SHORTEST_LENGTH = 2
 PATTERN_REST = 15
@@ -92,13 +92,15 @@ class Run:
     burst: bool = False
     """The test pattern crowds onto a few pixels of each port. Older devices ignore this."""
     gated: bool = False
-    """This and `cycles` turn the core's options on. `opening` sets both from the registers."""
+    """This, `cycles` and `array` turn the core's options on. `opening` sets them."""
     cycles: bool = False
     fine: bool = False
     """The pins go through the fine converter. Only a device that has one may be asked."""
     test: TdcTest = TdcTest.OFF
     controls: Controls | None = None
     """Only for a device that has them."""
+    array: bool = False
+    """A replay or the test pattern goes through the array input, in whole exposures."""
 
     def __post_init__(self) -> None:
         if not SHORTEST_LENGTH <= self.length < 1 << LENGTH_BITS:
@@ -115,7 +117,7 @@ class Run:
         length = self.length.to_bytes(LENGTH_BITS // 8, "little")
         frames = self.frames.to_bytes(FRAME_BITS // 8, "little")
         flags = self.fine << FINE_BIT | self.gated << 5 | self.cycles << 6 | self.burst << 7
-        flags |= (self.controls is not None) << CONTROLS_BIT
+        flags |= (self.controls is not None) << CONTROLS_BIT | self.array << ARRAY_BIT
         # The controls and the test go first, so that a START without them puts the rest in place.
         before = self.controls.to_bytes() if self.controls else b""
         before += bytes([self.test] * bool(self.fine or before))
@@ -131,7 +133,8 @@ def opening(
     data = {Command.SET: period + registers.to_bytes(core)}
     if checked is not None:
         data[Command.GATES] = encode_photons(core, np.arange(len(checked)), checked)
-    data[Command.START] = replace(run, gated=registers.gated, cycles=registers.cycles).to_bytes()
+    options = replace(run, gated=registers.gated, cycles=registers.cycles, array=registers.array)
+    data[Command.START] = options.to_bytes()
     return [(kind, part) for kind, whole in data.items() for part in split_payload(whole)]
 
 
@@ -203,6 +206,24 @@ def encode_photons(core: Core, pixel: Ints, stamp: Ints) -> bytes:
     heads = _little_endian(pixel[first] | (sizes - 1) << 8 * pixel_bytes(core), head)
     stamps = _little_endian(stamp, stamp_bytes(core))
     return np.insert(stamps, np.repeat(first * stamp_bytes(core), head), heads).tobytes()
+
+
+def no_photon(core: Core) -> int:
+    """The stamp that a device's array input takes for none."""
+    return (1 << core.stamp_bits) - 1
+
+
+def encode_exposures(core: Core, stamps: Ints) -> bytes:
+    """Exposures, a row for each, as PHOTONS carries them to the array input.
+
+    A group is one beat, with a stamp for each lane. The beat's number stands in for the pixel.
+
+    >>> core = Core(rows=2, cols=2, ports=2, stamp_bits=8)
+    >>> encode_exposures(core, np.array([[1, 2, 3, 4]])).hex(" ")
+    '00 01 01 03 01 01 02 04'
+    """
+    beat = np.arange(core.pixels) % core.slice_pixels
+    return b"".join(encode_photons(core, beat, exposure) for exposure in stamps)
 
 
 def replay_rate(core: Core, baud: int) -> float:

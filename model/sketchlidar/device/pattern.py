@@ -95,18 +95,28 @@ class Pattern:
         They come in chunks, one port after another. A `burst` is for testing: it hits one pixel
         on consecutive clocks, as no other source can, and so uses every forwarding path.
         """
-        depth = self._depth().ravel()
         for port in range(self.core.ports):
-            own = self.pixels_of(port)
             for start in range(first, first + count, CHUNK_SIZE):
-                size = min(CHUNK_SIZE, first + count - start)
-                word = _words(_leap(self.seed_of(port), start), size)
-                pixel = own.start + (start % len(own) + np.arange(size)) % len(own)
-                jitter = sum(word >> shift & 15 for shift in (0, 4, 8, 12))
-                time = np.where(word >> 30 != 0, depth[pixel], word >> 16) + jitter
-                if burst:
-                    pixel = own.start + time % (1 << BURST_BITS) % len(own)
-                yield pixel, time % (1 << TIME_BITS) >> self.dropped_bits
+                yield self._of_port(port, start, min(CHUNK_SIZE, first + count - start), burst)
+
+    def exposures(self, first: int, count: int) -> Iterator[Ints]:
+        """The same stamps as an array's, a row for each sweep. Both numbers are whole sweeps."""
+        sweep = self.core.slice_pixels
+        step = max(1, CHUNK_SIZE // self.core.pixels) * sweep
+        for start in range(first, first + count, step):
+            size = min(step, first + count - start)
+            lanes = (self._of_port(port, start, size)[1] for port in range(self.core.ports))
+            yield np.hstack([stamps.reshape(-1, sweep) for stamps in lanes])
+
+    def _of_port(self, port: int, start: int, size: int, burst: bool = False) -> tuple[Ints, Ints]:
+        depth, own = self._depth().ravel(), self.pixels_of(port)
+        word = _words(_leap(self.seed_of(port), start), size)
+        pixel = own.start + (start % len(own) + np.arange(size)) % len(own)
+        jitter = sum(word >> shift & 15 for shift in (0, 4, 8, 12))
+        time = np.where(word >> 30 != 0, depth[pixel], word >> 16) + jitter
+        if burst:
+            pixel = own.start + time % (1 << BURST_BITS) % len(own)
+        return pixel, time % (1 << TIME_BITS) >> self.dropped_bits
 
     def _depth(self) -> Ints:
         below_top = self.dome_by_row[:, None] + self.dome_by_col

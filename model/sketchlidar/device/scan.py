@@ -9,13 +9,15 @@ import numpy as np
 
 from sketchlidar.core.config import Core
 from sketchlidar.core.registers import Registers
+from sketchlidar.device.commands import BITS_A_BYTE
 from sketchlidar.device.controls import SERIAL_BITS
-from sketchlidar.device.replies import COUNTER_BITS, PIXEL_REASONS, Reply
+from sketchlidar.device.replies import COUNTER_BITS, PIXEL_REASONS, Identity, Reply
 from sketchlidar.wire.decoder import Decoded, Loss
 from sketchlidar.wire.frame import Frame
 from sketchlidar.wire.framing import Damage, Deframer, frame_packet
-from sketchlidar.wire.records import lead_bytes, unpack_leads, unpack_records
+from sketchlidar.wire.records import pixel_size, unpack_leads, unpack_records
 
+_CLOCKS_A_BYTE = 3.5  # For the device to send a pixel, where the link is faster than that.
 _FIELD_BYTES = (SERIAL_BITS // 8, SERIAL_BITS // 8, 1, *[COUNTER_BITS // 8] * len(PIXEL_REASONS))
 
 
@@ -54,7 +56,7 @@ def _as_sent(core: Core) -> Core:
 
 
 def _record_bytes(core: Core) -> int:
-    return sum(lead_bytes(_as_sent(core))) + _as_sent(core).record_bytes
+    return pixel_size(_as_sent(core))
 
 
 class ScanAssembler:
@@ -191,3 +193,9 @@ def _distance(position: int, serial: int) -> int:
     """To the nearest place that has this serial."""
     half = 1 << SERIAL_BITS - 1
     return (serial - position + half) % (2 * half) - half
+
+
+def pixel_rate(device: Identity) -> float:
+    """The pixels a second that a device's link carries in scan mode."""
+    rate = device.clock_hz / _CLOCKS_A_BYTE if device.on_ethernet else device.baud / BITS_A_BYTE
+    return rate / pixel_link_bytes(device.core)

@@ -42,6 +42,8 @@ def by_cycles(harm: Harm) -> Iterator[Finding]:
     cycles, evidence = harm.sketch.cycles, harm.evidence
     if cycles is None or (evidence is not None and evidence.signal_share < 0.99):
         return
+    if harm.sketch.settings.get("input") == {"source": "scene"}:
+        return  # A device's test pattern has a photon in every exposure, and no detector.
     signal = np.nansum(harm.result.intensity, axis=-1)
     if np.mean((signal > _BRIGHT * cycles).ravel()[harm.pixels]) > MANY:
         cause = (

@@ -55,6 +55,7 @@ class GoldenCore:
         self._starts = registers.checked_starts(starts)
         self._count, self._cycles = np.zeros((2, registers.pixels), np.int64)
         self._sums = np.zeros((registers.pixels, 2 * self.core.m), np.int64)
+        self._exposures = 0
         self._left_out = np.zeros(len(packets.reasons(self._used)), np.int64)
         return self._packet(packets.HEADER, packets.write_header(self.core, registers))
 
@@ -77,7 +78,8 @@ class GoldenCore:
             pixels = np.where(pixels // core.slice_pixels == port, pixels, -1)
         bins = registers.bins(core, np.asarray(stamp, np.int64))
         weights = np.ones_like(bins) if weight is None else np.asarray(weight, np.int64)
-        lasers = np.asarray(laser, np.int64) if laser is not None and registers.cycles else None
+        counting = laser is not None and self._used.cycle_bits
+        lasers = np.asarray(laser, np.int64) if counting else None
         given = (bins, weights) if lasers is None else (bins, weights, lasers)
         if any(column.shape != (pixels.size,) for column in (pixels, *given)):
             raise ValueError("pixel, stamp, weight and laser must be 1-D and equally long")
@@ -96,8 +98,17 @@ class GoldenCore:
             row = np.where(bins[part] < registers.length, np.arange(len(table)), len(table))
             _accumulate(*state, pixels[part], row, weights[part], table)
 
+    def expose(self, stamps: ArrayLike, no_photon: int) -> None:
+        """Take whole exposures at the array input: a row for each, with a stamp for each pixel."""
+        exposures = np.asarray(stamps, np.int64).reshape(-1, self.core.pixels)
+        pixel, stamp = np.tile(np.arange(self.core.pixels), len(exposures)), exposures.ravel()
+        self.add(pixel, stamp, stamp != no_photon, laser=np.ones_like(pixel))
+        self._exposures += len(exposures)
+
     def stop(self) -> bytes:
         """Close the frame, and return its pixels and its trailer."""
+        if self._used.shares_cycles:
+            self._cycles[:] = min(self._exposures, self.core.most_cycles + 1)
         records = pack_records(self.core, self._count, self._sums)
         if self._used.has_options:
             starts = np.zeros_like(self._count) if self._starts is None else self._starts

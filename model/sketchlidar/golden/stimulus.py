@@ -132,3 +132,14 @@ def memory_frames(core: Core) -> list[Stimulus]:
         frames.append(frame(crowd.ravel(), max(1, int(crowd.max()))))
     sweep = np.unique(np.linspace(0, core.pixels - 1, _MOST_SWEPT).round().astype(np.int64))
     return frames + [frame(np.tile(sweep, 2), core.pixels) for _ in range(core.banks)]
+
+
+def sparse_exposure(core: Core) -> Ints:
+    """One row for an array input whose code for no photon is all ones.
+
+    Half of its pixels have that code, and a quarter a stamp that differs from it in one bit.
+    """
+    rng, ones = np.random.default_rng(3), (1 << core.stamp_bits) - 1
+    near = ones ^ 1 << rng.integers(core.stamp_bits, size=core.pixels)
+    choices = np.broadcast_arrays(ones, ones, near, rng.integers(ones, size=core.pixels))
+    return np.asarray(np.choose(rng.integers(4, size=core.pixels), choices))[None]

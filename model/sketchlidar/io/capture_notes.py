@@ -51,7 +51,9 @@ class CaptureHeader:
     def registers(self) -> Registers:
         pixels, cycles = self.shape[0] * self.shape[1], self.core.cycle_bits > 0
         held = 1 if self.scan else pixels
-        registers = Registers.of(self.core, self.window, self.harmonics, held, cycles=cycles)
+        registers = Registers.of(
+            self.core, self.window, self.harmonics, held, cycles=cycles, array=self.core.array
+        )
         return replace(registers, pixels=pixels)
 
     def packet(self) -> bytes:
@@ -94,7 +96,9 @@ class ExposureNote:
             return header.registers
         harmonics = truncated_harmonics(len(header.harmonics))
         core, pixels = replace(header.core, gates=True), header.registers.pixels
-        return Registers.of(core, header.window, harmonics, pixels, gate=self.width)
+        return Registers.of(
+            core, header.window, harmonics, pixels, gate=self.width, array=core.array
+        )
 
     def packet(self) -> bytes:
         return Note.EXPOSURE.packet(vars(self))

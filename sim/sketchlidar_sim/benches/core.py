@@ -1,6 +1,6 @@
 """A bench for the whole core, which holds its bytes to the golden model's."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -26,6 +26,9 @@ class CoreBench(Bench):
         self.ports = [self.source(f"photons__{port}") for port in range(core.ports)]
         self.start, self.stop, self.link = self.source("start"), self.source("stop"), self.sink("o")
         self.gates = self.source("gates") if core.gates else None
+        self.array = self.source("array") if core.array else None
+        self.no_photon = 0
+        """May be changed between frames."""
         self._registers: dict[int, Registers] = {}
         self._starts = np.zeros((core.banks, core.pixels), np.int64)  # A reset leaves them.
 
@@ -34,7 +37,9 @@ class CoreBench(Bench):
         self.link.received.clear()
         self._golden, self._expected, self._open = GoldenCore(self.core), DELIMITER, False
         self._taken: list[tuple[int, ...]] = []
-        self._opened = 0
+        self._opened = self.missed = 0
+        self._from_array = False
+        self._beats: list[list[int]] | None = None  # Of the exposure that is being taken.
 
     def queue_start(self, registers: Registers) -> None:
         payload = int.from_bytes(registers.to_payload(self.core), "little")
@@ -57,6 +62,14 @@ class CoreBench(Bench):
         self.ports[owner if port is None else port].queue.append(
             pixel | above_pixel << self.core.pixel_bits
         )
+
+    def queue_exposure(self, stamps: Sequence[int]) -> None:
+        """A stamp for each pixel, at the array input."""
+        assert self.array is not None, "this core has no array input"
+        core = self.core
+        for beat in range(core.slice_pixels):
+            fields = [*stamps[beat :: core.slice_pixels], beat == 0]
+            self.array.queue.append(sum(v << k * core.stamp_bits for k, v in enumerate(fields)))
 
     async def open(self, registers: Registers) -> None:
         self.queue_start(registers)
@@ -90,12 +103,18 @@ class CoreBench(Bench):
             start, pixel = divmod(self.gates.taken, 1 << core.pixel_bits)
             # The other bank is free some clocks before `idle` says so. Tests keep clear of those.
             self._starts[slice(None) if self.dut.idle.value else bank, pixel : pixel + 1] = start
+        was_open = self._open and self._from_array and self.stop.taken is None
         if self.start.taken is not None:
             self._close_model()
             registers = self._registers[self.start.taken]
             starts = self._starts[bank, : registers.pixels] if registers.gated else None
             self._expected += self._golden.start(registers, starts)
             self._open, self._opened = True, self._opened + 1
+            self._from_array = registers.array
+        if self.array is not None:
+            self.dut.no_photon.value = self.no_photon
+            if self.array.taken is not None:
+                self._take_beat(self.array.taken, was_open)
         for port, source in enumerate(self.ports):
             if source.taken is not None:
                 assert self._open, "a photon was taken with no frame open"
@@ -105,7 +124,23 @@ class CoreBench(Bench):
         if self.stop.taken is not None and self.start.taken is None:
             self._close_model()
 
+    def _take_beat(self, beat: int, is_open: bool) -> None:
+        """Only for exposures that are whole."""
+        core = self.core
+        *stamps, first = (
+            beat >> k * core.stamp_bits & (1 << core.stamp_bits) - 1 for k in range(core.ports + 1)
+        )
+        if first:
+            self._beats = [] if is_open else None
+            self.missed += not is_open
+        if self._beats is not None:
+            self._beats.append(stamps)
+            if len(self._beats) == core.slice_pixels:
+                self._golden.expose(np.transpose(self._beats), self.no_photon)
+                self._beats = None
+
     def _close_model(self) -> None:
+        assert not self._beats, "a frame closed within an exposure"
         if self._taken:
             self._golden.add(*zip(*self._taken, strict=True))
         if self._open:

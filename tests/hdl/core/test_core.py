@@ -42,6 +42,16 @@ SLOW_OPTIONS = {
     "both-small-board": replace(SLOW["small-board"], gates=True, cycle_bits=24),
 }
 
+QUICK_ARRAYS = {
+    "shared-count": Core(
+        rows=2, cols=3, m=1, count_bits=4, stamp_bits=8, ports=2, banks=2, array=True
+    ),
+}
+SLOW_ARRAYS = {
+    "own-counters": replace(QUICK_ARRAYS["shared-count"], m=3, lanes=1, cycle_bits=4, gates=True),
+    "one-lane-one-bank": Core(rows=1, cols=5, m=2, count_bits=8, readout_bits=11, array=True),
+}
+
 
 def cases(quick, slow):
     return [pytest.param(core, id=name) for name, core in quick.items()] + [
@@ -59,3 +69,12 @@ def test_gates_and_cycles_match_the_golden_model(core, tmp_path):
 def test_the_core_matches_the_golden_model(core, tmp_path):
     design = partial(SketchCore, core)
     run_bench(f"{__package__}.core_bench", design, tmp_path, key=core, parameters=core.settings)
+
+
+@pytest.mark.parametrize("core", cases(QUICK_ARRAYS, SLOW_ARRAYS))
+def test_the_array_input_matches_the_golden_model(core, tmp_path):
+    design = partial(SketchCore, core)
+    ran = run_bench(
+        f"{__package__}.array_bench", design, tmp_path, key=core, parameters=core.settings
+    )
+    assert ran == 10

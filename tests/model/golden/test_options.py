@@ -110,7 +110,7 @@ def test_version_2_byte_by_byte():
     [
         (0, lambda data: data[:-1], "cannot hold"),
         (0, lambda data: data[:-2] + bytes([63, 0]), "does not fit a period of 63"),
-        (0, lambda data: data[:-4] + b"\2" + data[-3:], "describe no options"),
+        (0, lambda data: data[:-4] + b"\4" + data[-3:], "describe no options"),
         (1, lambda data: data[:5] + bytes.fromhex("e8 03") + data[7:], "at bin 1000 of 1000"),
         (2, lambda data: data[:-6], "a trailer cannot hold"),
     ],
@@ -156,3 +156,20 @@ def test_only_a_core_file_with_an_option_is_of_version_2(tmp_path):
         stored = tomllib.loads(path.read_text())
         assert (stored["format_version"], "gates" in stored) == (version, version == 2)
         assert load_core_file(path).applied_to(Core()) == core
+
+
+def test_an_arrays_exposures_are_counted_once_for_all_until_the_count_is_full():
+    core = Core(rows=1, cols=2, m=1, count_bits=2, array=True)
+    model, registers = GoldenCore(core), Registers.of(core, (0, 100), [1], array=True)
+    stream = model.start(registers)
+    model.expose([[0, 7], [0, 7], [0, 25], [0, 7], [0, 200]], no_photon=7)
+    stream += model.stop() + model.start(registers)
+    model._exposures = 2**24 - 1
+    short, long = Decoder().feed(stream + model.stop())
+    assert (short.count.tolist(), short.cycles.tolist(), short.full.tolist()) == (
+        [3, 1],
+        [5, 5],
+        [True, False],
+    )
+    assert short.sums.tolist() == [[381, 0], [0, 127]] and short.left_out["outside_window"] == 1
+    assert long.full.all() and long.cycles.tolist() == [2**24 - 2] * 2

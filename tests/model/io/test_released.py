@@ -106,3 +106,11 @@ def test_the_packets_of_a_scan_through_a_fine_converter():
     assert sketch.bin_width == pytest.approx(1 / 810e6)
     nanoseconds = np.angle(sketch.z[..., 0]).reshape(2, 6) / (2 * np.pi) % 1 * 100
     assert np.abs(nanoseconds - [21.3, 33.37, 45.01, 52.525, 67.89, 78.6]).max() < 0.1
+
+
+def test_the_packets_of_an_array():
+    """Two frames of the test pattern on 2x4 pixels, each of 60 exposures."""
+    sketch = sl.load_packets(SECOND / "array.bin")
+    assert sketch.shape == (2, 2, 4) and (sketch.count == 60).all() and (sketch.cycles == 60).all()
+    stamps = np.angle(sketch.z[..., 0].sum(axis=0)) / (2 * np.pi) % 1 * 1024
+    assert np.abs(stamps[:, -1] - 894).max() < 25  # The wall.

@@ -1,4 +1,4 @@
-"""Counting the photons that a frame left out."""
+"""A count for each frame: of the photons that it left out, or of its exposures."""
 
 from typing import Any
 
@@ -6,25 +6,24 @@ from amaranth import Module, Mux, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from sketchlidar.core.config import Core
-from sketchlidar_hdl.pipeline import delayed, pick
+from sketchlidar_hdl.pipeline import delayed, ones, pick
 
 
-class DropCounter(wiring.Component):
+class Tally(wiring.Component):
     """Adds up the pulses of all ports, for each bank, and stops at all ones.
 
     `o` is the total of `read_bank`, a few clocks after its last pulse. `clear` zeroes that total.
     """
 
-    def __init__(self, core: Core) -> None:
-        self._banks = core.banks
+    def __init__(self, ports: int, bits: int, banks: int) -> None:
+        self._banks = banks
         super().__init__(
             {
-                "pulses": In(core.ports),
-                "bank": In(range(core.banks)),
-                "read_bank": In(range(core.banks)),
+                "pulses": In(ports),
+                "bank": In(range(banks)),
+                "read_bank": In(range(banks)),
                 "clear": In(1),
-                "o": Out(core.tally_bits),
+                "o": Out(bits),
             }
         )
 
@@ -33,7 +32,7 @@ class DropCounter(wiring.Component):
         totals = []
         for bank in range(self._banks):
             added = Signal(range(len(self.pulses) + 1), name=f"added{bank}")
-            m.d.sync += added.eq(Mux(self.bank == bank, _ones(list(self.pulses)), 0))
+            m.d.sync += added.eq(Mux(self.bank == bank, ones(list(self.pulses)), 0))
             # The top bit catches the overflow, and from then on holds every bit high.
             total = Signal(max(len(self.o), len(added)) + 1, name=f"total{bank}")
             overflowed = total[len(self.o) :].any()
@@ -44,8 +43,3 @@ class DropCounter(wiring.Component):
             totals.append(total)
         m.d.comb += self.o.eq(pick(totals, self.read_bank))
         return m
-
-
-def _ones(bits: list[Any]) -> Any:
-    half = len(bits) // 2
-    return _ones(bits[:half]) + _ones(bits[half:]) if half else bits[0]
