@@ -20,6 +20,8 @@ from sketchlidar_hdl.pipeline import delayed, pick
 class ReplyArbiter(wiring.Component):
     """Packet bodies for the framer, at up to one byte in three clocks.
 
+    For Ethernet, `frames` pass at a byte a clock.
+
     Between packets it prefers the identity, which is due once after reset, then counters, then a
     receipt, which is due after `changed` and when `busy` falls, and last a packet from a scan's
     `pixels` or else from `frames`.
@@ -116,11 +118,16 @@ class ReplyArbiter(wiring.Component):
                 with m.If(~self.o.valid):
                     m.next = "choosing"
             for name, source in sources.items():
+                at_full_rate = name == "frame" and self._identity.on_ethernet
                 with m.State(name):
-                    m.d.sync += source.ready.eq(~self.o.valid)
+                    if at_full_rate:
+                        m.d.comb += source.ready.eq(self.o.ready | ~self.o.valid)
+                    else:
+                        m.d.sync += source.ready.eq(~self.o.valid)
                     with m.If(source.valid & source.ready):
                         m.d.sync += [self.o.valid.eq(1), self.o.payload.eq(source.payload)]
-                        m.d.sync += source.ready.eq(0)
+                        if not at_full_rate:
+                            m.d.sync += source.ready.eq(0)
                         with m.If(source.payload.last):
                             m.next = "choosing"
 

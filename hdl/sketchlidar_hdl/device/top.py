@@ -7,13 +7,16 @@ from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from sketchlidar.core.config import Core
-from sketchlidar.device.commands import Source
+from sketchlidar.device.commands import Source, no_photon
 from sketchlidar.device.controls import CLOCK_BITS
+from sketchlidar.device.datagrams import GIGABIT, Ethernet
 from sketchlidar.device.pattern import Pattern
 from sketchlidar.device.replies import PIXEL_REASONS, Identity
+from sketchlidar.errors import InputError
 from sketchlidar.tdc.config import Converter
 from sketchlidar.wire.packets import reasons
 from sketchlidar_hdl.core import Sketcher
+from sketchlidar_hdl.device.array_feeder import ArrayFeeder
 from sketchlidar_hdl.device.command_decoder import CommandDecoder
 from sketchlidar_hdl.device.command_fifo import FIFO_STATE, TOKEN, CommandFifo
 from sketchlidar_hdl.device.controller import PINS, Controller
@@ -27,6 +30,8 @@ from sketchlidar_hdl.device.sequencer import Sequencer
 from sketchlidar_hdl.device.status_leds import StatusLeds
 from sketchlidar_hdl.device.tdc import Tdc
 from sketchlidar_hdl.device.uart import BaudRate, UartReceiver, UartTransmitter, prescaler
+from sketchlidar_hdl.ethernet.frames import GMII
+from sketchlidar_hdl.ethernet.link import EthernetLink
 from sketchlidar_hdl.framing import Framer
 from sketchlidar_hdl.layouts import PACKET_BYTE
 from sketchlidar_hdl.pipeline import delayed, pick
@@ -45,7 +50,7 @@ def _further_ports(identity: Identity, simulated: bool) -> dict[str, Any]:
 
 
 class Device(wiring.Component):
-    """A core with a serial link and three sources of photons, free of any board.
+    """A core with a link and three sources of photons, free of any board.
 
     All inputs are asynchronous. `armed` is high during a run from the pins, and can start a
     scanner. `leds` are link, photons and loss, active high. While `busy` is low and the line is
@@ -55,6 +60,8 @@ class Device(wiring.Component):
     many `pixels` are in use, which a real scanner would have been told: 1 for a histogram, and 0
     where that is up to the scanner. With `controls` it has the pins of a `Controller`, and
     shows the `laser_period` of its trigger, or 0, so that a simulation knows which laser to run.
+
+    With `ethernet` it has a `gmii` in place of `rx` and `tx`, and its `baud` is `GIGABIT`.
     """
 
     def __init__(
@@ -65,15 +72,20 @@ class Device(wiring.Component):
         baud: int,
         converter: Converter | None = None,
         controls: bool = False,
+        ethernet: Ethernet | None = None,
         simulated: bool = False,
     ) -> None:
-        self._rate = BaudRate.of(clock_hz, baud)
+        if (baud == GIGABIT) != (ethernet is not None):
+            raise InputError(f"Ethernet and a `baud` of {GIGABIT:,} go together")
+        self._link: Ethernet | BaudRate = ethernet or BaudRate.of(clock_hz, baud)
+        link = {"rx": In(1, init=1), "tx": Out(1, init=1)}
+        if ethernet:
+            link = {"gmii": In(GMII), **({"tick": In(1)} if simulated else {})}
         self._identity = Identity(0, core, clock_hz, baud, converter, controls)
         self._simulated = simulated
         super().__init__(
             {
-                "rx": In(1, init=1),
-                "tx": Out(1, init=1),
+                **link,
                 "laser": In(1),
                 "detector": In(1),
                 "advance": In(1),
@@ -86,10 +98,19 @@ class Device(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        m.submodules.receiver = receiver = UartReceiver(divisor=self._rate.ticks)
-        m.submodules.transmitter = transmitter = UartTransmitter(divisor=self._rate.ticks)
-        tick = prescaler(m, self._rate.prescale)
-        m.d.comb += [receiver.tick.eq(tick), transmitter.tick.eq(tick)]
+        if isinstance(self._link, BaudRate):
+            m.submodules.receiver = receiver = UartReceiver(divisor=self._link.ticks)
+            m.submodules.transmitter = transmitter = UartTransmitter(divisor=self._link.ticks)
+            tick = prescaler(m, self._link.prescale)
+            m.d.comb += [receiver.tick.eq(tick), transmitter.tick.eq(tick)]
+            inward, outward = [receiver.rx.eq(self.rx)], [self.tx.eq(transmitter.tx)]
+            sending = ~transmitter.tx
+        else:
+            receiver = transmitter = EthernetLink(self._link, simulated=self._simulated)
+            m.submodules.ethernet = receiver
+            wiring.connect(m, wiring.flipped(self.gmii), receiver.gmii)
+            inward, outward = [receiver.tick.eq(self.tick)] if self._simulated else [], []
+            sending = transmitter.i.valid & transmitter.i.ready
         m.submodules.fifo = fifo = CommandFifo(
             self._identity.core, has_options=self._identity.has_options
         )
@@ -108,7 +129,7 @@ class Device(wiring.Component):
         wiring.connect(m, receiver.o, fifo.i)
         wiring.connect(m, fifo.o, instrument.commands)
         m.d.comb += [
-            receiver.rx.eq(self.rx),
+            inward,
             instrument.fifo_state.eq(fifo.state),
             instrument.changed.eq(fifo.changed),
             instrument.laser.eq(self.laser),
@@ -117,7 +138,7 @@ class Device(wiring.Component):
             transmitter.i.payload.eq(instrument.o.payload.data),
             transmitter.i.valid.eq(instrument.o.valid),
             instrument.o.ready.eq(transmitter.i.ready),
-            self.tx.eq(transmitter.tx),
+            outward,
             self.armed.eq(instrument.armed),
             self.leds.eq(status.o),
             self.busy.eq(instrument.working | ~fifo.empty),
@@ -136,7 +157,10 @@ class Device(wiring.Component):
             m.d.comb += self.pixels.eq(instrument.pixels)
         if self._simulated and self._identity.controls:
             m.d.comb += self.laser_period.eq(instrument.laser_period)
-        link = receiver.o.valid | ~transmitter.tx
+        if isinstance(transmitter, EthernetLink):
+            with m.If(~transmitter.leased):
+                m.d.comb += self.busy.eq(0)
+        link = receiver.o.valid | sending
         m.d.sync += status.i.eq(Cat(link, instrument.taken, instrument.lost))
         return m
 
@@ -260,8 +284,9 @@ class Instrument(wiring.Component):
         # Photons, to the core.
         wiring.connect(m, decoder.photon, mux.replay)
         wiring.connect(m, events.o, mux.pins)
-        for port in range(core.ports):
-            m.submodules[f"pattern_{port}"] = pattern = PatternGenerator(Pattern(core), port)
+        patterns = [PatternGenerator(Pattern(core), port) for port in range(core.ports)]
+        for port, pattern in enumerate(patterns):
+            m.submodules[f"pattern_{port}"] = pattern
             m.d.comb += [pattern.fire.eq(sequencer.fire), pattern.burst.eq(decoder.run.burst)]
             wiring.connect(m, pattern.o, mux.pattern[port])
             wiring.connect(m, photons[port], sketcher.photons[port])
@@ -295,7 +320,29 @@ class Instrument(wiring.Component):
             self.lost.eq(counters.lost.any() | sketcher.left_out),
             self.working.eq(arbiter.busy & ~awaiting_photons),
         ]
+        if core.array:
+            self._feed_array(m, decoder, patterns, mux, sketcher)
         return m
+
+    def _feed_array(
+        self,
+        m: Module,
+        decoder: CommandDecoder,
+        patterns: list[PatternGenerator],
+        mux: PhotonMux,
+        sketcher: Sketcher,
+    ) -> None:
+        core = self._identity.core
+        m.submodules.feeder = feeder = ArrayFeeder(core)
+        wiring.connect(m, decoder.photon, feeder.replay)
+        for pattern, lane in zip(patterns, feeder.pattern, strict=True):
+            wiring.connect(m, pattern.o, lane)
+        wiring.connect(m, feeder.o, sketcher.array)
+        m.d.sync += feeder.enabled.eq(decoder.registers.array)
+        m.d.comb += [feeder.afresh.eq(decoder.go), sketcher.no_photon.eq(no_photon(core))]
+        with m.If(feeder.enabled):
+            m.d.comb += [source.valid.eq(0) for source in (mux.replay, *mux.pattern)]
+            m.d.comb += [decoder.photon_gone.eq(feeder.gone), self.taken.eq(feeder.gone)]
 
     def _control(
         self,

@@ -4,7 +4,10 @@ import struct
 from dataclasses import dataclass
 from enum import IntEnum
 
+import numpy as np
+
 from sketchlidar.core.config import Core
+from sketchlidar.device.datagrams import GIGABIT
 from sketchlidar.errors import InputError
 from sketchlidar.tdc.config import Converter, Fault
 from sketchlidar.wire.framing import Packet
@@ -59,6 +62,10 @@ class Identity:
     @property
     def has_options(self) -> bool:
         return self != self.plain
+
+    @property
+    def on_ethernet(self) -> bool:
+        return self.baud == GIGABIT
 
     @property
     def plain(self) -> "Identity":
@@ -140,3 +147,14 @@ def read_reply(packet: Packet) -> Identity | Receipt | Counters | None:
     except struct.error:
         pass
     return None
+
+
+def replies_in(stream: bytes) -> bytes:
+    """Of these whole packets, those that claim to be replies. COBS leaves a kind in its place."""
+    if not stream:
+        return stream
+    octets = np.frombuffer(stream, np.uint8)
+    starts = np.append(0, np.flatnonzero(octets == 0) + 1)
+    kinds = octets.take(starts[:-1] + 2, mode="clip")
+    found = np.flatnonzero((kinds >= Reply.IDENTITY) & (kinds <= Reply.COUNTERS))
+    return b"".join(stream[starts[k] : starts[k + 1]] for k in found)

@@ -1,4 +1,4 @@
-"""A simulated board, and the relay that joins its serial pins to a port."""
+"""A simulated board, and the relay that joins its link to a port."""
 
 import os
 import select
@@ -13,16 +13,18 @@ from typing import IO, Any, Self
 
 from sketchlidar.core.config import Core
 from sketchlidar.device.commands import BITS_A_BYTE
+from sketchlidar.device.datagrams import GIGABIT, LEASE_SECONDS, LEASE_TICKS, Ethernet
 from sketchlidar.device.scan import pixel_link_bytes
 from sketchlidar.errors import CheckError, InputError
 from sketchlidar.photons.selection import Photons
 from sketchlidar.tdc.config import Converter
 from sketchlidar_hdl.device.top import Device
 from sketchlidar_hdl.device.uart import BaudRate
+from sketchlidar_hdl.ethernet.queues import LONGEST_WAIT_BITS
 from sketchlidar_sim.verilator import build_program
-from sketchlidar_sim.virtual_board.faults import Fault
+from sketchlidar_sim.virtual_board.faults import DatagramFault, Fault
 from sketchlidar_sim.virtual_board.optics import default_photons, write_pulses
-from sketchlidar_sim.virtual_board.ports import Loopback, Port, Terminal
+from sketchlidar_sim.virtual_board.ports import Loopback, Network, Port, Terminal
 from sketchlidar_sim.virtual_board.timing import FrontEnd, Returns, write_settings
 
 _SPARE_CLOCKS = 8  # For each byte of a scan's pixel, to frame it and to leave room for replies.
@@ -38,6 +40,9 @@ class VirtualBoard:
     `returns` light the pins at true times, in place of `photons`. A fine `converter` samples them
     through a model of a board's `front_end`. With `controls`, the laser obeys the device's trigger
     and the detector its gate, and `photons` may have more pixels than the core.
+
+    With `ethernet`, `socket` is a UDP port, and the wire has its true speed. The faults are then
+    `to_device_datagrams` and `to_host_datagrams`, and `network.seconds` is the simulated time.
     """
 
     def __init__(
@@ -52,8 +57,12 @@ class VirtualBoard:
         converter: Converter | None = None,
         front_end: FrontEnd | None = None,
         controls: bool = False,
+        ethernet: Ethernet | None = None,
     ) -> None:
-        self.controls = controls
+        self.controls, self.ethernet = controls, ethernet
+        if ethernet and baud not in (None, GIGABIT):
+            raise InputError("this board's link is gigabit Ethernet; leave `baud` out")
+        baud = GIGABIT if ethernet else baud
         if returns and photons:
             raise InputError("the pins show either a recording or returns at true times; give one")
         self.returns, self.converter, self._front_end = returns, converter, front_end or FrontEnd()
@@ -61,13 +70,15 @@ class VirtualBoard:
         self.photons = photons or default_photons(core)
         self.to_device: Fault = bytes
         self.to_host: Fault = bytes
-        self._divisor = BaudRate.of(clock_hz, self.baud).clocks
+        self.to_device_datagrams: DatagramFault = lambda datagram: [datagram]
+        self.to_host_datagrams: DatagramFault = lambda datagram: [datagram]
+        self._divisor = clock_hz / GIGABIT if ethernet else BaudRate.of(clock_hz, self.baud).clocks
+        self._failure: CheckError | None = None
         self._socket = socket
 
     def __enter__(self) -> Self:
         with ExitStack() as stack:
-            opened: Port = Terminal() if self._socket is None else Loopback(self._socket)
-            port = stack.enter_context(closing(opened))
+            port = stack.enter_context(closing(self._open()))
             pulses = stack.enter_context(tempfile.TemporaryFile())
             _, rows, cols = self.photons.shape
             self.miscount = self._write_pulses(pulses)
@@ -83,7 +94,7 @@ class VirtualBoard:
                 self._front_end,
             )
             self._simulator = simulator = stack.enter_context(self._simulate(pulses, settings))
-            relay = threading.Thread(target=self._relay, args=(port, simulator), daemon=True)
+            relay = threading.Thread(target=self._serve, args=(port, simulator), daemon=True)
             relay.start()
             stack.callback(relay.join)
             stack.callback(simulator.kill)
@@ -96,14 +107,26 @@ class VirtualBoard:
 
     def wait(self) -> None:
         """Serve until interrupted. If the simulator ends first, raise `CheckError`."""
-        raise CheckError(f"the simulator ended with status {self._simulator.wait()}")
+        status = self._simulator.wait()
+        raise self._failure or CheckError(f"the simulator ended with status {status}")
+
+    def _open(self) -> Port:
+        if self.ethernet is None:
+            return Terminal() if self._socket is None else Loopback(self._socket)
+        self.network = Network(
+            self.ethernet,
+            self._socket or 0,
+            lambda datagram: self.to_device_datagrams(datagram),
+            lambda datagram: self.to_host_datagrams(datagram),
+        )
+        return self.network
 
     def _write_pulses(self, file: IO[bytes]) -> str | None:
         """An image that needs scan mode is played no faster than the link carries its pixels."""
         _, rows, cols = self.photons.shape
         if not self.controls or rows * cols <= self.core.pixels:
             return write_pulses(file, self.photons, self.core)
-        dwell = pixel_link_bytes(self.core) * (BITS_A_BYTE * self._divisor + _SPARE_CLOCKS)
+        dwell = pixel_link_bytes(self.core) * (round(BITS_A_BYTE * self._divisor) + _SPARE_CLOCKS)
         return write_pulses(file, self.photons, replace(self.core, rows=rows, cols=cols), dwell)
 
     def _simulate(self, *files: IO[bytes]) -> "subprocess.Popen[bytes]":
@@ -112,10 +135,14 @@ class VirtualBoard:
             "baud": self.baud,
             "converter": self.converter,
             "controls": self.controls,
+            "ethernet": self.ethernet,
         }
         design = partial(Device, self.core, **built, simulated=True)
         driver = Path(__file__).with_name("driver.cpp")
         flags = ["-DCONVERTER"] * bool(self.converter) + ["-DCONTROLS"] * self.controls
+        if self.ethernet:
+            flags += ["-DETHERNET", f"-DLONGEST_WAIT={1 << LONGEST_WAIT_BITS}"]
+            flags.append(f"-DTICK_SECONDS={LEASE_SECONDS / LEASE_TICKS}")
         program = build_program(
             "virtual board", design, driver, key=(self.core, built), flags=flags
         )
@@ -129,6 +156,13 @@ class VirtualBoard:
             pass_fds=descriptors,
             start_new_session=True,  # Ctrl-C is for this process to act on.
         )
+
+    def _serve(self, port: Port, simulator: Any) -> None:
+        try:
+            self._relay(port, simulator)
+        except CheckError as error:
+            self._failure = error
+            simulator.kill()
 
     def _relay(self, port: Port, simulator: Any) -> None:
         """Pass bytes both ways until the simulator ends. Neither way ever holds up the other."""

@@ -9,6 +9,11 @@ from sketchlidar.errors import InputError
 Fault = Callable[[bytes], bytes]
 """What one direction of the cable does to the bytes that pass, a piece at a time."""
 
+DatagramFault = Callable[[bytes], list[bytes]]
+"""What arrives, in one direction of a network, when a datagram is sent."""
+
+_MOST_OVERTAKING = 3
+
 
 def noise(rate: float, seed: int = 0) -> Fault:
     """Hit each byte with probability `rate`: flip one of its bits, drop it, or send it twice.
@@ -32,3 +37,24 @@ def noise(rate: float, seed: int = 0) -> Fault:
         return passed + data
 
     return damage
+
+
+def mishaps(rate: float, seed: int = 0) -> DatagramFault:
+    """Hit each datagram with probability `rate`: lose it, double it, or let a few overtake it."""
+    if not 0 < rate <= 1:
+        raise InputError(f"the share of datagrams to damage is above 0 and at most 1, not {rate:g}")
+    rng = np.random.default_rng(seed)
+    held: list[tuple[int, bytes]] = []
+
+    def deliver(datagram: bytes) -> list[bytes]:
+        arriving = [datagram]
+        if rng.random() < rate:
+            lost, doubled = (kind := rng.integers(3)) == 0, kind == 1
+            if not lost:
+                held.append((int(rng.integers(not doubled, _MOST_OVERTAKING + 1)), datagram))
+            arriving *= bool(doubled)
+        arriving += [late for behind, late in held if not behind]
+        held[:] = [(behind - 1, late) for behind, late in held if behind]
+        return arriving
+
+    return deliver

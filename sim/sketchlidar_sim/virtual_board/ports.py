@@ -2,10 +2,17 @@
 
 import os
 import socket
+import struct
+import sys
 import tty
 from typing import Protocol
 
+from sketchlidar.device.datagrams import HEADER, LINE_HZ, MOST_DATA, Ethernet
+from sketchlidar.device.network import Station
 from sketchlidar.errors import InputError
+from sketchlidar_sim.virtual_board.faults import DatagramFault
+
+_STAMP = struct.Struct("=HQ")  # As in ethernet.h.
 
 
 class Port(Protocol):
@@ -56,9 +63,7 @@ class Loopback:
     """A TCP port on 127.0.0.1, any free one if `number` is 0. A second client waits its turn."""
 
     def __init__(self, number: int = 0) -> None:
-        if not 0 <= number < 2**16:
-            raise InputError(f"`socket` is a port up to 65535, or 0 for any, not {number}")
-        self._server = socket.create_server(("127.0.0.1", number))
+        self._server = socket.create_server(_on_loopback(number))
         self._client: socket.socket | None = None
         self.name = f"socket://127.0.0.1:{self._server.getsockname()[1]}"
 
@@ -99,3 +104,61 @@ class Loopback:
         if self._client is not None:
             self._client.close()
         self._client = None
+
+
+class Network:
+    """A UDP port on 127.0.0.1. Each client's datagrams go on the wire as from a computer there.
+
+    The simulator's frames are checked to the last byte, and `CheckError` is raised for a wrong one.
+    """
+
+    connected = True
+
+    def __init__(
+        self, device: Ethernet, number: int, to_device: DatagramFault, to_host: DatagramFault
+    ) -> None:
+        address = _on_loopback(number)
+        self._device, self._socket = device, socket.socket(type=socket.SOCK_DGRAM)
+        try:
+            self._socket.bind(address)
+        except OSError:
+            self._socket.close()
+            raise
+        self.name = f"udp://127.0.0.1:{self._socket.getsockname()[1]}"
+        self._to_device, self._to_host = to_device, to_host
+        self.seconds = 0.0
+        """The simulated time at which the latest datagram left the device."""
+        self._held = b""
+
+    def fileno(self) -> int:
+        return self._socket.fileno()
+
+    def read(self) -> bytes:
+        sent, (address, port) = self._socket.recvfrom(1 << 16)
+        client, device = Station(address=socket.inet_aton(address)), Station.of(self._device)
+        # A longer one would come in fragments, which the device ignores.
+        whole = (each for each in self._to_device(sent) if len(each) <= HEADER.size + MOST_DATA)
+        frames = (client.udp(device, port, self._device.port, each) for each in whole)
+        return b"".join(len(frame).to_bytes(2, sys.byteorder) + frame for frame in frames)
+
+    def write(self, data: bytes) -> int:
+        self._held += data
+        while len(self._held) >= _STAMP.size:
+            size, clocks = _STAMP.unpack_from(self._held)
+            if len(frame := self._held[_STAMP.size :][:size]) < size:
+                break
+            self._held, self.seconds = self._held[_STAMP.size + size :], clocks / LINE_HZ
+            client = Station.addressed_in(frame)
+            port, datagram = client.receive(frame, self._device)
+            for each in self._to_host(datagram):
+                self._socket.sendto(each, (socket.inet_ntoa(client.address), port))
+        return len(data)
+
+    def close(self) -> None:
+        self._socket.close()
+
+
+def _on_loopback(number: int) -> tuple[str, int]:
+    if not 0 <= number < 2**16:
+        raise InputError(f"`socket` is a port up to 65535, or 0 for any, not {number}")
+    return "127.0.0.1", number
