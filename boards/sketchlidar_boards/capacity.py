@@ -36,10 +36,12 @@ CHIPS = {
     "iCEBreaker": Chip(rams=30, shapes=_4_KBIT, multipliers=8),
     "Tang Nano 9K": Chip(rams=26, shapes=_18_KBIT, multipliers=20),
     "ULX3S-85F": Chip(rams=208, shapes=_18_KBIT, multipliers=156),
+    "ECPIX-5 85F": Chip(rams=208, shapes=_18_KBIT, multipliers=156),
     "Arty A7-35": Chip(rams=100, shapes=_18_KBIT, multipliers=90),
 }
 
 _LINK_MEMORIES = ((512, 8), (256 * QUEUE_DEPTH, 8))  # The framer's and the command FIFOs.
+_ETHERNET_MEMORIES = ((2048, 8), (2048, 8))  # Its inbox and its outbox.
 _MULTIPLIERS_PER_LANE = 2
 
 
@@ -59,7 +61,8 @@ def rams_needed(preset: Preset, core: Core) -> int:
     bank = core.lane_count * sums + counts + starts
     table = rams_for(1 << core.phase_bits - 2, 2 * core.feature_bits - 2)
     tables = core.lane_count * table if core.generator == "table" else 0
-    link = sum(rams_for(*memory) for memory in _LINK_MEMORIES)
+    memories = _LINK_MEMORIES + (_ETHERNET_MEMORIES if preset.ethernet else ())
+    link = sum(rams_for(*memory) for memory in memories)
     return core.ports * (core.banks * bank + tables) + link
 
 

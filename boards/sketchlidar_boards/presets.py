@@ -2,9 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 from sketchlidar.core.config import Core
 from sketchlidar.device.controls import takes_controls
+from sketchlidar.device.datagrams import GIGABIT, Ethernet
 from sketchlidar.device.replies import Identity
 from sketchlidar.errors import unknown_name
 from sketchlidar.tdc.config import Converter
@@ -13,6 +15,7 @@ CONVERTERS = {
     ("iCEBreaker", 40_500_000): Converter(steps=8, taps=8, lag=1),
     ("Tang Nano 9K", 40_500_000): Converter(steps=20, taps=20, lag=5),
     ("ULX3S-85F", 100_000_000): Converter(steps=512, taps=480, hit_bits=17),
+    ("ECPIX-5 85F", 125_000_000): Converter(steps=512, taps=512, hit_bits=17),
 }
 """The fine converter of each board, at the one clock for which it is made."""
 
@@ -36,6 +39,8 @@ class Preset:
     """Whether to have the board's fine converter, where the clock and the stamps allow it."""
     with_controls: bool = False
     """Whether to have the controls, where the core allows them."""
+    ethernet: Ethernet | None = None
+    """In place of the serial link. `baud` is then `GIGABIT`."""
 
     @property
     def controls(self) -> bool:
@@ -55,7 +60,7 @@ class Preset:
 
     @property
     def photons_per_second(self) -> float:
-        """What the core can take, over all of its ports. The serial link carries far fewer."""
+        """What the core can take, over all of its ports. A replay brings far fewer."""
         return self.clock_hz * self.core.ports / self.core.slots
 
 
@@ -63,6 +68,12 @@ _SMALL = Core(
     rows=16, cols=16, m=8, lanes=2, count_bits=10, tally_bits=32, gates=True, cycle_bits=24
 )
 _LARGE = Core(rows=32, cols=32, m=10, count_bits=12, banks=2, gates=True, cycle_bits=24)
+_ECPIX: dict[str, Any] = {
+    "board": "ECPIX-5 85F",
+    "clock_hz": 125_000_000,
+    "baud": GIGABIT,
+    "ethernet": Ethernet(),
+}
 
 PRESETS = {
     preset.name: preset
@@ -116,6 +127,17 @@ PRESETS = {
             clock_hz=80_000_000,
             option_clock_hz=50_000_000,
             baud=2_000_000,
+        ),
+        Preset(name="ecpix-5", core=_LARGE, **_ECPIX, with_converter=True, with_controls=True),
+        Preset(
+            name="ecpix-5-array",
+            core=Core(rows=128, cols=192, m=4, count_bits=9, ports=6, array=True),
+            **_ECPIX,
+        ),
+        Preset(
+            name="ecpix-5-fast",
+            core=Core(rows=64, cols=64, m=4, count_bits=10, ports=8, array=True),
+            **_ECPIX,
         ),
         Preset(
             name="arty-a7",

@@ -73,7 +73,7 @@ def test_the_baud_and_the_pins_can_be_changed(cli, tools, tmp_path):
     moves = ("--pin", "laser=2", "--pin", "detector=4", "--pin", "rx=46")
     done = cli("build", "icebreaker", "-o", tmp_path, *SMALL, "--baud", 115200, *moves)
     assert done.status == 0 and "give the host --baud 115200" in done.out
-    assert tools["checked"][-1].baud == 115200
+    assert tools["checked"][2].baud == 115200
     placed = dict(re.findall(r"set_io (\w+) (\d+)", (tmp_path / "sketchlidar.pcf").read_text()))
     names = ("laser_0__io", "detector_0__io", "advance_0__io", "uart_0__rx__io", "uart_0__tx__io")
     assert [placed[name] for name in names] == ["2", "4", "47", "46", "9"]
@@ -182,3 +182,32 @@ def test_what_was_not_asked_for_gives_way_to_a_core_that_fills_the_chip(
     assert (done.json["controls"], done.json["core"].get("gates", False)) == (False, gates)
     refused = cli("build", "tang-nano-9k", "-o", tmp_path, *SMALL, "--cycle-bits", 24)
     assert refused.status == 2 and "9000 LUT4" in refused.err
+
+
+def test_the_ethernet_settings_reach_the_gateware(cli, monkeypatch, tmp_path):
+    def build_preset(preset, _):
+        return flow.Build(preset=preset, files=(), bitstream=tmp_path / "sketchlidar.bit")
+
+    monkeypatch.setattr(build.lazy, "build_preset", build_preset)
+    options = ("--address", "10.0.0.9:6000", "--rx-delay", "1.5ns", "--tx-delay", "0")
+    done = cli("build", "ecpix-5", "-o", tmp_path, *SMALL, *options, "--mac", "02:00:00:00:00:09")
+    assert "--port udp://10.0.0.9:6000, with RGMII delays of 1.5 ns in and 0 ns out" in done.out
+    assert " rx " not in done.out and "laser T25" in done.out
+
+
+@pytest.mark.parametrize(
+    ("arguments", "said"),
+    [
+        ("ulx3s --address 10.0.0.9", "--address is for the ECPIX-5's"),
+        ("ecpix-5 --baud 9600", "one speed"),
+        ("ecpix-5 --address 10.0.9", "no IPv4 address"),
+        ("ecpix-5 --tx-delay 4ns", "--tx-delay is from 0 to 3.175 ns"),
+        ("ecpix-5 --pin rx=T26", "signal"),
+        ("ecpix-5 --pin laser=E11", "both for Ethernet and for laser"),
+        ("ecpix-5-array --count-bits 12", "block RAMs of its 208"),
+        ("ecpix-5-fast --shape 50x50", "do not divide among 8 ports"),
+    ],
+)
+def test_what_ethernet_or_an_array_cannot_have_is_refused(cli, arguments, said, tmp_path):
+    done = cli("build", *arguments.split(), "-o", tmp_path)
+    assert done.status == 2 and said in done.err

@@ -5,9 +5,12 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from amaranth.build import Attrs, PinsN, Resource
+
 from sketchlidar.errors import InputError, import_extra, unknown_name
 from sketchlidar_boards.building import clocks, front_ends
-from sketchlidar_boards.building.toolchains import ECP5, GOWIN, ICE40, Toolchain
+from sketchlidar_boards.building.rgmii import RESOURCE
+from sketchlidar_boards.building.toolchains import ECP5, ECP5_5G, GOWIN, ICE40, Toolchain
 
 SIGNALS = ("laser", "detector", "advance", "armed", "rx", "tx")
 """The device's own pins."""
@@ -38,15 +41,24 @@ class Board:
     """A pin that the front end drives, by its name there, and its neighbour, which is left free."""
     leds: tuple[int, int, int] = (0, 1, 2)
     """For link, photons and loss."""
+    led_pins: tuple[str, ...] = ()
+    """Active low, where amaranth-boards knows only LEDs of three colours."""
     held_high: tuple[str, ...] = ()
     programmers: tuple[tuple[str, ...], ...] = ()
     """Commands that load a bitstream, given its path. The first that is installed is used."""
 
     def platform(self) -> Any:
         module, name = self.platform_class.split(".")
-        return getattr(import_extra(f"amaranth_boards.{module}", extra="boards"), name)()
+        platform = getattr(import_extra(f"amaranth_boards.{module}", extra="boards"), name)()
+        platform.add_resources(
+            Resource("led", number, PinsN(pin, dir="o"), Attrs(**self.levels))
+            for number, pin in enumerate(self.led_pins)
+        )
+        return platform
 
-    def pins(self, moved: Mapping[str, str], *, controls: bool = False) -> dict[str, str]:
+    def pins(
+        self, moved: Mapping[str, str], *, controls: bool = False, ethernet: bool = False
+    ) -> dict[str, str]:
         """The package pin of each signal, with some moved. No pin may have two uses.
 
         A signal of the `controls` gives way to one that is moved onto its pin, and then has none.
@@ -54,11 +66,14 @@ class Board:
         platform = self.platform()
         uart = {part.name: _pin(part) for part in platform.lookup("uart").ios}
         pins = dict(zip(SIGNALS, (*self.sensor_pins, uart["rx"], uart["tx"]), strict=True))
+        if ethernet:
+            del pins["rx"], pins["tx"]
+        known = (*pins, *CONTROL_SIGNALS * controls)
         taken = {str(pin).upper() for pin in moved.values()}
         further = dict(zip(CONTROL_SIGNALS, self.control_pins, strict=True)) if controls else {}
         pins |= {signal: pin for signal, pin in further.items() if pin not in taken}
         for signal, pin in moved.items():
-            if signal not in (known := (*SIGNALS, *further)):
+            if signal not in known:
                 raise unknown_name("signal", signal, known)
             if not re.fullmatch(r"[A-Za-z]{0,2}[1-9][0-9]*", str(pin)):
                 raise InputError(f"{pin!r} is no package pin; one is named like 47 or B11")
@@ -66,6 +81,11 @@ class Board:
         uses = {_pin(platform.lookup(platform.default_clk)): "the clock"}
         uses |= {_pin(platform.lookup("led", led)): "an LED" for led in self.leds}
         uses |= dict.fromkeys(self.held_high, "the board itself")
+        if ethernet:
+            if (RESOURCE, 0) not in platform.resources:
+                raise InputError("this board has no gigabit Ethernet; use a preset of the ECPIX-5")
+            parts = platform.lookup(RESOURCE).ios
+            uses |= {pin: "Ethernet" for part in parts for pin in part.ios[0].names}
         for signal, pin in pins.items():
             if uses.setdefault(pin, signal) != signal:
                 raise InputError(f"pin {pin} cannot be both for {uses[pin]} and for {signal}")
@@ -117,6 +137,19 @@ BOARDS = {
         # replaces the bitstream. On the other version, each pin is safe to hold high.
         held_high=("L2", "F1"),
         programmers=(("openFPGALoader", "-b", "ulx3s"),),
+    ),
+    "ECPIX-5 85F": Board(
+        platform_class="ecpix5.ECPIX585Platform",
+        pll=clocks.ecp5_pll,
+        toolchain=ECP5_5G,
+        front_end=front_ends.Ecp5Lines,
+        sensor_pins=("T25", "U25", "U24", "V24"),
+        control_pins=("T26", "U26", "V26"),
+        levels={"IO_TYPE": "LVCMOS33"},
+        pull={"PULLMODE": "DOWN"},
+        pull_up={"PULLMODE": "UP"},
+        led_pins=("R21", "W21", "K21"),
+        programmers=(("openFPGALoader", "-b", "ecpix5"),),
     ),
     "Arty A7-35": Board(
         platform_class="arty_a7.ArtyA7_35Platform",

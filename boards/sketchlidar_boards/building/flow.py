@@ -6,11 +6,14 @@ import shutil
 import subprocess
 import tempfile
 from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
+from sketchlidar.core.config import Core
 from sketchlidar.device.commands import BITS_A_BYTE, replay_rate
+from sketchlidar.device.datagrams import GIGABIT, LINE_HZ, MOST_BYTES_PER_SECOND
 from sketchlidar.errors import CheckError, InputError
 from sketchlidar.io.atomic import PathLike, write_json
 from sketchlidar.io.capture_files import set_aside
@@ -20,13 +23,14 @@ from sketchlidar_boards.building.boards import BOARDS, CONTROL_SIGNALS
 from sketchlidar_boards.building.front_ends import FrontEnd
 from sketchlidar_boards.building.routed import check_lines, clock_timing
 from sketchlidar_boards.building.toolchains import NETLIST, TOP, Toolchain
-from sketchlidar_boards.building.top import Top
+from sketchlidar_boards.building.top import Top, pins_of
 from sketchlidar_boards.capacity import check_fit, converter_fits
 from sketchlidar_boards.netlist.check import check_netlist, read_top
 from sketchlidar_boards.presets import Preset
 from sketchlidar_boards.tools import YOSYS, Tool, errors_in
 from sketchlidar_hdl.device.uart import BaudRate
 from sketchlidar_hdl.export.datasheet import frame_bytes
+from sketchlidar_hdl.export.timing import measure_timing
 
 REPORT, SUMMARY = "report.json", "summary.json"
 
@@ -100,12 +104,10 @@ class Build:
             "controls": preset.controls,
             "photons_per_second": preset.photons_per_second,
             "resources": self.resources,
-            "pins": BOARDS[preset.board].pins(preset.pins, controls=preset.controls),
+            "pins": pins_of(preset),
             "baud": preset.baud,
-            "link_photons_per_second": replay_rate(preset.core, preset.baud),
-            "link_frames_per_second": preset.baud
-            / BITS_A_BYTE
-            / max(frame_bytes(preset.core.plain)),
+            "ethernet": preset.ethernet and asdict(preset.ethernet),
+            **_link_rates(preset.core.plain, preset.clock_hz, preset.baud),
         }
 
 
@@ -118,7 +120,8 @@ def build_preset(preset: Preset, folder: PathLike) -> Build:
     the baud, the pins or the seed, pass a `dataclasses.replace` of the preset.
     """
     check_fit(preset, preset.core)
-    _check_baud(preset)
+    if preset.ethernet is None:
+        _check_baud(preset)
     if preset.with_converter and (reason := _against_converter(preset)):
         log.warning(f"the fine converter is left out, as {reason}")
         preset = replace(preset, with_converter=False)
@@ -126,7 +129,7 @@ def build_preset(preset: Preset, folder: PathLike) -> Build:
     platform = board.platform()
     if board.toolchain is not None:
         board.toolchain.check_installed()
-    pins = board.pins(preset.pins, controls=preset.controls)
+    pins = pins_of(preset)
     if unplaced := [name for name in CONTROL_SIGNALS if preset.controls and name not in pins]:
         log.warning(f"a moved signal took the pin of {unplaced[0]}, which has none; move that too")
     if preset.with_controls and not preset.controls:
@@ -196,6 +199,21 @@ def program(build: Build) -> None:
         )
 
 
+@cache
+def _link_rates(core: Core, clock_hz: int, baud: int) -> dict[str, float | None]:
+    """On Ethernet the host sets a replay's pace, and the core's readout may set that of frames."""
+    size = max(frame_bytes(core))
+    photons: float | None = replay_rate(core, baud)
+    frames = baud / BITS_A_BYTE / size
+    if baud == GIGABIT:
+        readout = measure_timing(replace(core, ports=min(core.ports, 2)))
+        photons, frames = (
+            None,
+            min(clock_hz / (readout.header + readout.readout), MOST_BYTES_PER_SECOND / size),
+        )
+    return {"link_photons_per_second": photons, "link_frames_per_second": frames}
+
+
 def _against_converter(preset: Preset) -> str | None:
     """Why a changed preset cannot have its converter, if it cannot."""
     if preset.converter is None:
@@ -240,7 +258,7 @@ def _run_tools(preset: Preset, tools: Toolchain, work: Path, target: Path) -> Bu
     run(YOSYS, "yosys", f"{TOP}.ys")
     log.info("simulating the netlist against the golden model")
     try:
-        check_netlist(work / NETLIST, tools.library, preset.identity)
+        check_netlist(work / NETLIST, tools.library, preset.identity, preset.ethernet)
     except CheckError as error:
         raise refuse(
             f"the netlist is not the design that was simulated, so there is no bitstream: {error} "
@@ -269,6 +287,10 @@ def _run_tools(preset: Preset, tools: Toolchain, work: Path, target: Path) -> Bu
 
     report = json.loads((work / REPORT).read_text(encoding="utf-8"))
     clocks = {name: hz / 1e6 * times for name, times in {"sync": 1, **front_end.CLOCKS}.items()}
+    if front_end.USES_REFERENCE:
+        clocks["reference"] = BOARDS[preset.board].platform().default_clk_frequency / 1e6
+    if preset.ethernet:
+        clocks["ethernet"] = LINE_HZ / 1e6
     timed = clock_timing(report, clocks, front_end.crossings(hz))
     used = report["utilization"]
     return Build(

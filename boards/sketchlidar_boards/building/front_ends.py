@@ -24,6 +24,9 @@ class FrontEnd(wiring.Component):
     CLOCKS: ClassVar[Mapping[str, float]] = {}
     """The further clocks that drive logic, as multiples of the device's."""
 
+    USES_REFERENCE = False
+    """Whether the board's oscillator drives some too."""
+
     def __init__(
         self, converter: Converter, pads: Mapping[str, Any], reference_hz: int, hz: int
     ) -> None:
@@ -67,7 +70,7 @@ class Ecp5Lines(FrontEnd):
     The ring gives the calibration its hits, and being of the same cells, drifts as the lines do.
     """
 
-    CLOCKS: ClassVar[Mapping[str, float]] = {"reference": 1 / 4}
+    USES_REFERENCE = True
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()

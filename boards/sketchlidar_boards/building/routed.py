@@ -17,6 +17,7 @@ from sketchlidar_boards.netlist.cells import Json
 
 _TRIPLE = r"\((\d+):(\d+):(\d+)\)"
 _ENTRY = re.compile(rf"\(INSTANCE (\S*)\)|\((INTERCONNECT|IOPATH) (\S+) (\S+) {_TRIPLE}")
+_PHY_CLOCK = re.compile("line_clk|rx_clk|gmii")
 _RING_CLOCKS = (3, 16)  # The periods that the calibration can count.
 _PS = 1e12
 
@@ -26,13 +27,15 @@ def clock_timing(
 ) -> dict[str, dict[str, float]]:
     """The MHz that each clock needs and reaches, from nextpnr's report.
 
+    Clocks are known by their rates, but Ethernet's, which may share one, by its name.
     A crossing, which may take so many seconds, is given as the rate of a clock with that period.
     `CheckError` is raised if a clock or a crossing was not timed, or one was that should not exist.
     """
     names = {}
     for net, clock in report["fmax"].items():
         for name, mhz in clocks_mhz.items():
-            if math.isclose(clock["constraint"], mhz, rel_tol=0.02):
+            may_be = (name == "ethernet") == bool(_PHY_CLOCK.search(net))
+            if may_be and math.isclose(clock["constraint"], mhz, rel_tol=0.02):
                 names[net] = name
     for name, mhz in clocks_mhz.items():
         if name not in names.values():

@@ -1,6 +1,6 @@
 """The open tools for each family of FPGA."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from sketchlidar.errors import import_extra
 from sketchlidar_boards.netlist.cells import ECP5_CELLS, GOWIN_CELLS, ICE40_CELLS, CellLibrary
@@ -92,6 +92,14 @@ ECP5 = Toolchain(
     cells="TRELLIS_COMB",
     rams="DP16KD",
     dsps="MULT18X18D",
+)
+
+ECP5_5G = replace(
+    ECP5,
+    router=replace(
+        ECP5.router,
+        arguments=f"--um5g-85k --package CABGA554 --speed 8 --lpf {TOP}.lpf --textcfg {TOP}.config",
+    ),
 )
 
 GOWIN = Toolchain(

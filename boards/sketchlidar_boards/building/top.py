@@ -1,5 +1,6 @@
 """The device on a board: its clock, its reset and its pins."""
 
+from functools import partial
 from typing import Any
 
 from amaranth import Cat, ClockDomain, ClockSignal, Elaboratable, Module, Mux, Signal
@@ -7,6 +8,8 @@ from amaranth.build import Attrs, Pins, Resource, Subsignal
 from amaranth.lib import io, wiring
 from amaranth.lib.cdc import FFSynchronizer
 
+from sketchlidar.device.datagrams import LINE_HZ, Ethernet
+from sketchlidar_boards.building import rgmii
 from sketchlidar_boards.building.boards import BOARDS
 from sketchlidar_boards.presets import Preset
 from sketchlidar_hdl.device.top import Device
@@ -31,12 +34,15 @@ class Top(Elaboratable):
             baud=preset.baud,
             converter=preset.converter,
             controls=preset.controls,
+            ethernet=preset.ethernet,
         )
         self._pads: dict[str, Any] = {}
         self._clock(m, platform)
         self._pins(m, platform, device)
         if preset.converter:
             self._front_end(m, platform, device)
+        if preset.ethernet:
+            self._ethernet(m, platform, device, preset.ethernet)
         return m
 
     def _clock(self, m: Module, platform: Any) -> None:
@@ -61,21 +67,19 @@ class Top(Elaboratable):
     def _pins(self, m: Module, platform: Any, device: Device) -> None:
         board = self._board
 
-        def join(name: str, port: Any, value: Any) -> None:
-            m.submodules[f"{name}_pad"] = pad = io.Buffer(port.direction, port)
-            is_input = port.direction is io.Direction.Input
-            m.d.comb += value.eq(pad.i) if is_input else pad.o.eq(value)
+        join = partial(_join, m)
 
         def request(name: str, *parts: Any) -> Any:
             platform.resources.pop((name, 0), None)
             platform.add_resources([Resource(name, 0, *parts, Attrs(**board.levels))])
             return platform.request(name, dir="-")
 
-        pins = board.pins(self._preset.pins, controls=self._preset.controls)
-        rx = Subsignal("rx", Pins(pins["rx"], dir="i"), Attrs(**board.pull_up))
-        uart = request("uart", rx, Subsignal("tx", Pins(pins["tx"], dir="o")))
-        join("rx", uart.rx, device.rx)
-        join("tx", uart.tx, device.tx)
+        pins = pins_of(self._preset)
+        if "rx" in pins:
+            rx = Subsignal("rx", Pins(pins["rx"], dir="i"), Attrs(**board.pull_up))
+            uart = request("uart", rx, Subsignal("tx", Pins(pins["tx"], dir="o")))
+            join("rx", uart.rx, device.rx)
+            join("tx", uart.tx, device.tx)
         for name in ("laser", "detector", "advance"):
             self._pads[name] = request(name, Pins(pins[name], dir="i"), Attrs(**board.pull))
             if not self._preset.converter:
@@ -115,3 +119,32 @@ class Top(Elaboratable):
         for name in front_end.tdc.signature.members:
             seam = Signal.like(getattr(front_end.tdc, name), name=f"tdc_{name}", attrs={"keep": 1})
             m.d.comb += seam.eq(getattr(front_end.tdc, name))
+
+    def _ethernet(self, m: Module, platform: Any, device: Device, settings: Ethernet) -> None:
+        pads = platform.request(rgmii.RESOURCE, dir="-")
+        platform.add_clock_constraint(pads.rx_clk.io, LINE_HZ)
+        m.submodules.rgmii = pins = rgmii.Ecp5Rgmii(settings)
+        for name in (*rgmii.INPUTS, *rgmii.OUTPUTS):
+            _join(m, name, getattr(pads, name), getattr(pins, name))
+        wiring.connect(m, pins.gmii, device.gmii)
+        for name in ("rx", "tx"):  # The netlist check parts the design at these too.
+            octet = getattr(pins.gmii, name)
+            m.d.comb += Signal.like(octet, name=f"gmii_{name}", attrs={"keep": 1}).eq(octet)
+
+        waited = Signal(
+            round(rgmii.RESET_SECONDS * self._preset.clock_hz).bit_length() + 1, name="phy_waited"
+        )
+        m.d.sync += waited.eq(waited + ~waited[-1])
+        _join(m, "phy_reset", pads.rst, ~waited[-1])
+
+
+def pins_of(preset: Preset) -> dict[str, str]:
+    """The package pin of each of the device's own signals."""
+    board, ethernet = BOARDS[preset.board], preset.ethernet is not None
+    return board.pins(preset.pins, controls=preset.controls, ethernet=ethernet)
+
+
+def _join(m: Module, name: str, port: Any, value: Any) -> None:
+    m.submodules[f"{name}_pad"] = pad = io.Buffer(port.direction, port)
+    is_input = port.direction is io.Direction.Input
+    m.d.comb += value.eq(pad.i) if is_input else pad.o.eq(value)

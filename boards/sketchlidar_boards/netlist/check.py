@@ -15,24 +15,29 @@ from sketchlidar.device.commands import (
     Command,
     Run,
     Source,
+    encode_exposures,
     encode_photons,
+    no_photon,
     stand_in_lasers,
 )
+from sketchlidar.device.datagrams import Ethernet
 from sketchlidar.device.pattern import BURST_BITS, Pattern
 from sketchlidar.device.replies import Counters, Identity
 from sketchlidar.errors import CheckError
 from sketchlidar.golden.model import GoldenCore
-from sketchlidar.golden.stimulus import option_frames, phase_frames
+from sketchlidar.golden.stimulus import option_frames, phase_frames, sparse_exposure
 from sketchlidar.tdc.config import Converter
 from sketchlidar.wire.framing import DELIMITER
 from sketchlidar_boards.netlist.cells import CellLibrary, Json
 from sketchlidar_boards.netlist.circuit import load_circuit
 from sketchlidar_boards.netlist.controls import check_controls
+from sketchlidar_boards.netlist.ethernet import Gmii, check_rgmii
 from sketchlidar_boards.netlist.fine_scan import fine_scan
 from sketchlidar_boards.netlist.front_end import check_front_end
 from sketchlidar_boards.netlist.host import Host, set_pin
-from sketchlidar_boards.netlist.seams import pads, part, pll_outputs, wires
+from sketchlidar_boards.netlist.seams import on_one_clock, pads, part, pll_outputs, wires
 from sketchlidar_boards.netlist.simulator import Simulator
+from sketchlidar_boards.netlist.uart import Uart
 from sketchlidar_hdl.device.controller import PINS
 from sketchlidar_hdl.device.uart import BaudRate
 from sketchlidar_hdl.export.datasheet import frame_bytes
@@ -56,13 +61,17 @@ class NetlistDevice:
     Each of its frames raises `CheckError` unless every byte is the model's.
     """
 
-    def __init__(self, path: Path, library: CellLibrary, identity: Identity) -> None:
+    def __init__(
+        self, path: Path, library: CellLibrary, identity: Identity, ethernet: Ethernet | None = None
+    ) -> None:
         self.core = core = identity.core
         self._converter = converter = identity.converter
         top = read_top(path)
         if converter:
             check_front_end(top, library, converter)
-        module = _behind_front_end(top, converter)
+        if ethernet:
+            check_rgmii(top, library, ethernet)
+        module = _behind_front_end(top, converter, ethernet)
         self.simulator = Simulator(load_circuit(module, library, clock="clock"))
         # A signal that has given way to a moved one has no pin, and the logic for it is gone.
         self._has_controls = all(f"{pin}_0__io" in top["ports"] for pin in PINS)
@@ -70,8 +79,12 @@ class NetlistDevice:
         exposure = (_LONGEST_BURST + (_SWEEPS + 1) * core.slice_pixels) * core.slots
         patience = round(2 * core.banks * (exposure + byte * (max(frame_bytes(core)) + 1024)))
         patience += 8 << converter.hit_bits if converter else 0
-        self._host = Host(self.simulator, identity, patience)
-        if (rate := BaudRate.of(identity.clock_hz, identity.baud)).prescale > 1:
+        bit = identity.clock_hz / identity.baud
+        line = Gmii(self.simulator, ethernet) if ethernet else Uart(self.simulator, bit)
+        self._host = Host(self.simulator, line, identity, patience)
+        if isinstance(line, Gmii):
+            line.let_lease_lapse(*top["netnames"]["device.ethernet.tick"]["bits"])
+        elif (rate := BaudRate.of(identity.clock_hz, identity.baud)).prescale > 1:
             # The greeting has shown the slow rate to be right, and frames at it would take hours.
             (tick,) = top["netnames"]["device.baud_tick"]["bits"]
             self._host.skip_prescaler(tick, rate.ticks)
@@ -80,13 +93,22 @@ class NetlistDevice:
         self._lost = (0, 0, 0)
 
     def replay(self, registers: Registers, photons: Photons, starts: Ints | None = None) -> bytes:
-        """Send pixels and stamps over the UART. Return the frame's packets."""
+        """Send pixels and stamps over the link. Return the frame's packets."""
         chunks = list(photons)
         self._host.start(registers, Run(Source.REPLAY), starts)
         for pixel, stamp in chunks:
             self._host.send(Command.PHOTONS, encode_photons(self.core, pixel, stamp))
         self._host.send(Command.STOP)
         return self._compare("a replay", registers, starts, _with_lasers(chunks))
+
+    def expose(self, registers: Registers, stamps: Ints) -> bytes:
+        """The same for exposures, through the array input."""
+        self._host.start(registers, Run(Source.REPLAY))
+        self._host.send(Command.PHOTONS, encode_exposures(self.core, stamps))
+        self._host.send(Command.STOP)
+        expected = self._golden.start(registers)
+        self._golden.expose(stamps, no_photon(self.core))
+        return self._expect("a replay of exposures", expected + self._golden.stop(), 1)
 
     def scene(
         self, registers: Registers, length: int, starts: Ints | None = None, *, burst: bool
@@ -95,6 +117,14 @@ class NetlistDevice:
         self._host.start(registers, Run(Source.SCENE, length, self.core.banks, burst), starts)
         firsts = self._scene_photons + length * np.arange(self.core.banks)
         self._scene_photons += length * self.core.banks
+        if registers.array:
+            expected = b""
+            for first in firsts.tolist():
+                expected += self._golden.start(registers, starts)
+                for stamps in Pattern(self.core).exposures(first, length):
+                    self._golden.expose(stamps, no_photon(self.core))
+                expected += self._golden.stop()
+            return self._expect("the pattern's exposures", expected, self.core.banks)
         frames = (Pattern(self.core).photons(first, length, burst) for first in firsts.tolist())
         what = "a burst" if burst else "the test pattern"
         return self._compare(what, registers, starts, *map(_with_lasers, frames))
@@ -138,9 +168,9 @@ class NetlistDevice:
         self._host.start(registers, Run(Source.SCAN, registers.pixels, fine=True))
         if converter.is_line:
             simulator.repeat(scan.drifting)
-            self._host.uart.wait(9 << converter.scale_bits - 2)
+            self._host.line.wait(9 << converter.scale_bits - 2)
         simulator.repeat(scan.scanning)
-        self._host.uart.wait(len(scan.scanning["tdc_advance"]))
+        self._host.line.wait(len(scan.scanning["tdc_advance"]))
         simulator.repeat({})
         self._lost = (self._lost[0] + scan.crowded, 0, self._lost[2] + scan.overdue)
         photons = _with_lasers([(scan.pixel, scan.stamp)])
@@ -156,9 +186,9 @@ class NetlistDevice:
         began = self.simulator.clocks
         edges = [(t + 1 - up, pin, up) for pin in times for t in times[pin] for up in (1, 0)]
         for time, pin, level in sorted(edges):
-            self._host.uart.wait(began + time - self.simulator.clocks)
+            self._host.line.wait(began + time - self.simulator.clocks)
             set_pin(self.simulator, pin, level)
-        self._host.uart.wait(8)
+        self._host.line.wait(8)
 
     def _compare(
         self, what: str, registers: Registers, starts: Ints | None, *frames: _Events
@@ -169,8 +199,11 @@ class NetlistDevice:
             for pixel, stamp, weight, laser in events:
                 self._golden.add(pixel, stamp, weight, laser=laser)
             expected += self._golden.stop()
+        return self._expect(what, expected, len(frames))
+
+    def _expect(self, what: str, expected: bytes, frames: int) -> bytes:
         sent = self._host.finish()
-        self._frames += len(frames)
+        self._frames += frames
         if sent != expected:
             pairs = zip(sent.split(DELIMITER), expected.split(DELIMITER), strict=False)
             first = next(k for k, (ours, golden) in enumerate(pairs) if ours != golden)
@@ -180,17 +213,24 @@ class NetlistDevice:
         return sent
 
 
-def check_netlist(path: Path, library: CellLibrary, identity: Identity) -> int:
+def check_netlist(
+    path: Path, library: CellLibrary, identity: Identity, ethernet: Ethernet | None = None
+) -> int:
     """Raise `CheckError` unless the netlist does as the golden model. Return the clocks it took."""
-    device, core = NetlistDevice(path, library, identity), identity.core
+    device, core = NetlistDevice(path, library, identity, ethernet), identity.core
     frames = phase_frames(core, max(1, _PRODUCTS // core.slots))
-    # A burst fills the counters of cycles far sooner than their own frame would over the UART.
+    # A burst fills the counters of cycles far sooner than their own frame would in a replay.
     for frame in frames + [each for each in option_frames(core) if each.registers.gated]:
         device.replay(frame.registers, [(frame.pixel, frame.stamp)], frame.starts)
 
     def using(pixels: int) -> Registers:
         # A window from zero keeps the lanes still between photons, which is quicker to simulate.
         return replace(frames[1].registers, start=0, pixels=min(pixels, core.pixels))
+
+    if core.array:  # First, while the pattern is at the start of a sweep.
+        exposing = replace(using(core.pixels), array=True)
+        device.scene(exposing, _SWEEPS * core.slice_pixels, burst=False)
+        device.expose(exposing, sparse_exposure(core))
 
     counting = core.cycle_bits > 0
 
@@ -233,8 +273,11 @@ def _scanned_stamps(core: Core, pixels: int) -> list[Ints]:
     return [each[each < 1 << core.stamp_bits] for each in stamps]
 
 
-def _behind_front_end(top: Json, converter: Converter | None) -> Json:
-    """The design with inputs in place of its PLL, and of its converter's front end."""
+def _behind_front_end(top: Json, converter: Converter | None, ethernet: Ethernet | None) -> Json:
+    """The design with inputs in place of its PLL, its converter's front end and its RGMII pins.
+
+    The PHY's clock is taken to be the device's own, as only FIFOs and synchronisers join them.
+    """
     inputs, outputs = pads(top)
     made = dict(pll_outputs(top))
     cuts = {"locked": made.pop("locked")}
@@ -245,4 +288,8 @@ def _behind_front_end(top: Json, converter: Converter | None) -> Json:
         cuts["clock"] = top["netnames"]["clk"]["bits"]
         if converter.is_line:
             outputs = {**outputs, **wires(top, "tdc_calibrating")}
-    return part(top, inputs, cuts, outputs)
+    if ethernet is None:
+        return part(top, inputs, cuts, outputs)
+    cuts |= wires(top, "gmii_rx")
+    cuts["clock"] = [*cuts["clock"], *top["cells"]["rgmii.rx0"]["connections"]["SCLK"]]
+    return on_one_clock(part(top, inputs, cuts, {**outputs, **wires(top, "gmii_tx")}))

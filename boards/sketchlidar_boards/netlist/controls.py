@@ -95,14 +95,14 @@ def _play(
     for _ in range(clocks):
         if simulator.get("trigger"):
             break
-        host.uart.wait(1)
+        host.line.wait(1)
     seen = []
     for clock in range(clocks):
         seen.append((bool(simulator.get("trigger")), bool(simulator.get("gate"))))
         for pin, times in pulses.items():
             set_pin(simulator, pin, clock in times)
-        host.uart.wait(1)
-    host.uart.wait(_ENDING)
+        host.line.wait(1)
+    host.line.wait(_ENDING)
     if simulator.get("armed"):
         raise CheckError("with its controls on, a scan does not end at its last pixel")
     return seen

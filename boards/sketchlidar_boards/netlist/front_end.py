@@ -12,7 +12,7 @@ from sketchlidar_boards.netlist.circuit import load_circuit
 from sketchlidar_boards.netlist.seams import pads, part, pll_outputs, wires
 from sketchlidar_boards.netlist.simulator import Simulator
 
-_MULTIPLES = {"CLKOUT": 10, "PLLOUTGLOBALB": 4, "PLLOUTGLOBALA": 2, "clk25": 1 / 4}
+_MULTIPLES = {"CLKOUT": 10, "PLLOUTGLOBALB": 4, "PLLOUTGLOBALA": 2, "clk25": 1 / 4, "clk100": 4 / 5}
 """Of the device's clock, for each clock that is not at its rate."""
 
 _RESET_CLOCKS, _CLOCKS, _MOST_LAG = 4200, 96, 16

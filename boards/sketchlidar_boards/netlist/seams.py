@@ -10,6 +10,7 @@ from sketchlidar_boards.netlist.cells import Json
 Nets = Mapping[str, Sequence[int]]
 
 _INPUTS = ("rx", "laser", "detector", "advance", "frame")
+_RGMII = "eth_rgmii_0__"
 
 
 def pads(module: Json) -> tuple[Nets, Nets]:
@@ -19,9 +20,36 @@ def pads(module: Json) -> tuple[Nets, Nets]:
         name = re.sub(r"^uart_0__|(_0)?__io$", "", pad)
         if name in _INPUTS or name.startswith("clk"):
             inputs[name] = port["bits"]
-        elif not name.endswith("_echo"):
+        elif not (name.endswith("_echo") or name.startswith(_RGMII)):
             outputs[name] = port["bits"]
     return inputs, outputs
+
+
+def rgmii_pads(module: Json) -> tuple[Nets, Nets]:
+    """The inputs and the outputs that carry frames."""
+
+    def named(way: str) -> Nets:
+        names = (f"{way}_{role}" for role in ("clk", "ctrl", "data"))
+        return {name: module["ports"][f"{_RGMII}{name}__io"]["bits"] for name in names}
+
+    return named("rx"), named("tx")
+
+
+def on_one_clock(module: Json) -> Json:
+    """Whatever the input `clock` has several bits for is on the first of them."""
+    first, *others = module["ports"]["clock"]["bits"]
+
+    def joined(cell: Json) -> Json:
+        pins = cell["connections"].items()
+        return {
+            **cell,
+            "connections": {p: [first if b in others else b for b in bits] for p, bits in pins},
+        }
+
+    return {
+        "cells": {name: joined(cell) for name, cell in module["cells"].items()},
+        "ports": module["ports"] | {"clock": {"direction": "input", "bits": [first]}},
+    }
 
 
 def pll_outputs(module: Json) -> Nets:

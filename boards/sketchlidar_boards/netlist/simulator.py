@@ -5,7 +5,8 @@ every cell on each of those clocks, and a readout has tens of millions.
 """
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from graphlib import CycleError, TopologicalSorter
 from itertools import accumulate, chain
 from typing import NamedTuple
@@ -49,6 +50,8 @@ class _Loop(NamedTuple):
     bits: Array
     """A row for each clock."""
     gate: int
+    gated: int
+    """How many of the nodes heed it."""
 
 
 class Simulator:
@@ -68,10 +71,10 @@ class Simulator:
 
         With a `gate`, they are low whenever that output is.
         """
-        nodes = [self._node[net] for port in played for net in self._circuit.inputs[port]]
+        nodes = self._nodes(net for port in played for net in self._circuit.inputs[port])
         bits = np.hstack(list(played.values()) or [np.zeros((1, 0))]).astype(np.uint8)
         (net,) = (HIGH,) if gate is None else self._circuit.outputs[gate]
-        self._loop = _Loop(np.array(nodes, np.int64), np.ascontiguousarray(bits), self._node[net])
+        self._loop = _Loop(nodes, np.ascontiguousarray(bits), self._node[net], len(nodes))
         self._loop_began = self.clocks
 
     def set(self, port: str, value: int) -> None:
@@ -83,18 +86,51 @@ class Simulator:
         self._state.first_bit[self._node[net]] = self._state.first_bit[self._node[HIGH]]
         _force(self._state, self._node[net], 1)
 
+    @contextmanager
+    def held_high(self, net: int) -> Iterator[None]:
+        if (node := self._node.get(net)) is None:
+            raise CheckError("one of its timers has no effect")
+        own = self._state.first_bit[node]
+        self.hold_high(net)
+        yield
+        self._state.first_bit[node] = own
+        _force(self._state, node, 0)
+
     def get(self, port: str) -> int:
-        _run(self._state, 0, 0, self._loop, 0)
-        bits = self._state.value[[self._node[net] for net in self._circuit.outputs[port]]]
+        _run(self._state, 0, self._nodes([]), self._loop, 0)
+        bits = self._state.value[self._nodes(self._circuit.outputs[port])]
         return sum(bit << place for place, bit in enumerate(bits.tolist()))
 
     def run(self, clocks: int, watch: str | None = None) -> Ints:
         """Give this many rising edges. Return the `clocks` at which the output `watch` changed."""
-        (net,) = (LOW,) if watch is None else self._circuit.outputs[watch]
-        played = self.clocks - self._loop_began
-        changes = self.clocks + _run(self._state, clocks, self._node[net], self._loop, played)
+        began = self.clocks
+        return began + 1 + np.flatnonzero(np.diff(self._trace(clocks, watch, self._loop)))
+
+    def exchange(self, port: str, values: Ints, watch: str) -> Ints:
+        """Give an input one of the `values` in each clock, and return the output after each.
+
+        Whatever is being repeated goes on.
+        """
+        nodes, (others, rows, gate, _) = self._nodes(self._circuit.inputs[port]), self._loop
+        turns = (self.clocks - self._loop_began + np.arange(len(values))) % len(rows)
+        bits = (values[:, None] >> np.arange(len(nodes)) & 1).astype(np.uint8)
+        loop = _Loop(np.r_[others, nodes], np.hstack([rows[turns], bits]), gate, len(others))
+        return self._trace(len(values), watch, loop, 0)[1:]
+
+    def trace(self, clocks: int, watch: str) -> Ints:
+        """Give this many rising edges, and return the output after each."""
+        return self._trace(clocks, watch, self._loop)[1:]
+
+    def _trace(
+        self, clocks: int, watch: str | None, loop: _Loop, played: int | None = None
+    ) -> Ints:
+        watched = self._nodes([] if watch is None else self._circuit.outputs[watch])
+        played = self.clocks - self._loop_began if played is None else played
         self.clocks += clocks
-        return changes
+        return _run(self._state, clocks, watched, loop, played)
+
+    def _nodes(self, nets: Iterable[int]) -> Ints:
+        return np.array([self._node[net] for net in nets], np.int64)
 
 
 def _compile(sources: list[Table], logic: list[Table]) -> tuple[dict[int, int], _State]:
@@ -206,23 +242,22 @@ def _force(state: _State, node: int, bit: int) -> None:
 @compiled()
 def _play(state: _State, loop: _Loop, clock: int) -> None:
     row, value = loop.bits[clock % len(loop.bits)], state.value
-    gate = value[loop.gate]
     for column, node in enumerate(loop.nodes):
-        if row[column] & gate != value[node]:
-            _force(state, node, row[column] & gate)
+        bit = row[column] & value[loop.gate] if column < loop.gated else row[column]
+        if bit != value[node]:
+            _force(state, node, bit)
 
 
 @compiled()
-def _run(state: _State, clocks: int, watched: int, loop: _Loop, played: int) -> Ints:
-    changes, count, before = np.empty(clocks, np.int64), 0, state.value[watched]
+def _run(state: _State, clocks: int, watched: Ints, loop: _Loop, played: int) -> Ints:
+    """The number that the `watched` nodes make at first, and after each clock."""
+    seen = np.zeros(clocks + 1, np.int64)
     for clock in range(clocks + 1):
         if clock:
             _clock(state)
             if len(loop.nodes):
                 _play(state, loop, played + clock - 1)
         _settle(state)
-        if clock and state.value[watched] != before:
-            changes[count] = clock
-            count += 1
-        before = state.value[watched]
-    return changes[:count]
+        for place, node in enumerate(watched):
+            seen[clock] |= np.int64(state.value[node]) << place
+    return seen

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import argparse
+import re
 from argparse import Namespace
 from dataclasses import replace
 from typing import Any
 
 from sketchlidar.core.config import OPTIONS
+from sketchlidar.device.datagrams import Ethernet
 from sketchlidar.errors import InputError
 from sketchlidar.io.atomic import protect_inputs
 from sketchlidar.progress import log
@@ -15,7 +17,7 @@ from sketchlidar.summaries.summary import Rows, Summary
 from sketchlidar_cli import lazy
 from sketchlidar_cli.options.common import Commands, add_command, add_output, files_named, given
 from sketchlidar_cli.options.core import add_core, add_options, core_from
-from sketchlidar_cli.options.values import positive, sides, whole
+from sketchlidar_cli.options.values import duration, positive, sides, whole
 
 
 def register(commands: Commands) -> None:
@@ -24,7 +26,8 @@ def register(commands: Commands) -> None:
     add(
         "preset",
         metavar="PRESET",
-        help="icebreaker, icebreaker-tdc, tang-nano-9k, ulx3s, ulx3s-wide, ulx3s-fast or arty-a7",
+        help="icebreaker, icebreaker-tdc, tang-nano-9k, ulx3s, ulx3s-wide, ulx3s-fast, "
+        "ecpix-5, ecpix-5-array, ecpix-5-fast or arty-a7",
     )
     add_output(parser, "DIR")
     add("--program", action="store_true", help="then load it into the board, if it meets timing")
@@ -50,6 +53,11 @@ def register(commands: Commands) -> None:
     )
     add_core(parser)
     add_options(parser)
+    add = parser.add_argument_group("a preset with Ethernet").add_argument
+    add("--address", type=_address, metavar="IP[:PORT]", help="its own (default 192.168.1.50:5005)")
+    add("--mac", metavar="ADDRESS", help="default: 02:53, and then the IP address")
+    add("--rx-delay", type=_delay, metavar="TIME", help="of RGMII's data as it comes (default 0)")
+    add("--tx-delay", type=_delay, metavar="TIME", help="of RGMII's clock as it goes (default 2ns)")
 
 
 def run(args: Namespace) -> Summary:
@@ -94,7 +102,8 @@ def _build(args: Namespace, preset: lazy.Preset) -> lazy.Build:
 
 def _unnamed_options(args: Namespace) -> list[str]:
     named = args.core_file.settings.keys() | given(args, *OPTIONS).keys()
-    return [name for name in OPTIONS if name not in named]
+    # An array input takes no RAM and little logic, so leaving it out would not help.
+    return [name for name in OPTIONS if name not in (*named, "array")]
 
 
 def _preset(args: Namespace) -> lazy.Preset:
@@ -106,10 +115,33 @@ def _preset(args: Namespace) -> lazy.Preset:
         raise InputError("--pin moves one signal twice; keep one")
     preset = replace(
         preset,
+        ethernet=_ethernet(args, preset),
         with_converter=preset.with_converter and not args.no_tdc,
         with_controls=preset.with_controls and not args.no_controls,
     )
     return replace(preset, core=core, clock_hz=clock_hz, pins=pins, **given(args, "seed", "baud"))
+
+
+def _ethernet(args: Namespace, preset: lazy.Preset) -> Ethernet | None:
+    named = given(args, "address", "mac", "rx_delay", "tx_delay")
+    if preset.ethernet is None and named:
+        raise InputError(f"{preset.name} has a serial link; `{min(named)}` is for the ECPIX-5's")
+    if preset.ethernet and args.baud:
+        raise InputError(f"{preset.name} is on Ethernet, which has one speed; leave --baud out")
+    return preset.ethernet and replace(preset.ethernet, **named | (args.address or {}))
+
+
+def _link(preset: lazy.Preset, summary: dict[str, Any]) -> tuple[str, str]:
+    rate = float(f"{summary['link_frames_per_second']:.3g}")
+    frames = f"{rate:,g} frames/s out"
+    if link := preset.ethernet:
+        delays = f"RGMII delays of {link.rx_delay * 1e9:g} ns in and {link.tx_delay * 1e9:g} ns out"
+        return "Ethernet", f"--port {link.url}, with {delays}: up to {frames}"
+    # A host tries only the presets' rates by itself.
+    usual = preset.baud in {each.baud for each in lazy.PRESETS.values()}
+    advice = "" if usual else f"; give the host --baud {preset.baud}"
+    photons = f"{summary['link_photons_per_second']:,.0f} photons/s in"
+    return "serial link", f"{preset.baud:,} baud: {photons}, {frames}{advice}"
 
 
 def _rows(build: lazy.Build) -> Rows:
@@ -117,12 +149,12 @@ def _rows(build: lazy.Build) -> Rows:
     reached = "" if build.fmax_mhz is None else f"; routed, it reaches {build.fmax_mhz:.1f} MHz"
     if build.untimed:
         reached += f", but nextpnr times no path through {' or '.join(build.untimed)}"
-    frames = float(f"{summary['link_frames_per_second']:.3g}")
     checked = "simulated from pin to pin: the golden model's bytes"
-    # A host tries only the presets' rates by itself.
-    usual = preset.baud in {each.baud for each in lazy.PRESETS.values()}
-    advice = "" if usual else f"; give the host --baud {preset.baud}"
-    options = {"gates": core.gates, f"{core.cycle_bits}-bit counts of cycles": core.cycle_bits}
+    options = {
+        "gates": core.gates,
+        f"{core.cycle_bits}-bit counts of cycles": core.cycle_bits,
+        "array input": core.array,
+    }
     rows = [
         ("board", preset.board),
         ("core", f"{core.rows} x {core.cols} pixels, m = {core.m}, {core.count_bits}-bit counts"),
@@ -132,11 +164,7 @@ def _rows(build: lazy.Build) -> Rows:
         ("converter", _converter(build.tdc)),
         ("controls", "trigger, gate, frame sync, scan mode" if preset.controls else "none"),
         ("photons", f"{preset.photons_per_second / 1e6:,.1f} M/s into the core"),
-        (
-            "serial link",
-            f"{preset.baud:,} baud: {summary['link_photons_per_second']:,.0f} photons/s in, "
-            f"{frames:,g} frames/s out{advice}",
-        ),
+        _link(preset, summary),
         ("pins", ", ".join(f"{signal} {pin}" for signal, pin in summary["pins"].items())),
     ]
     for label, kind in (("cells", "cells"), ("RAMs", "rams"), ("DSPs", "dsps")):
@@ -167,3 +195,12 @@ def _pin(text: str) -> tuple[str, str]:
     if not (signal and pin):
         raise argparse.ArgumentTypeError(f"{text!r} is not SIGNAL=PIN, such as laser=47")
     return signal, pin
+
+
+def _address(text: str) -> dict[str, Any]:
+    address, colon, port = text.partition(":")
+    return {"address": address, **({"port": whole(1)(port)} if colon else {})}
+
+
+def _delay(text: str) -> float:
+    return 0.0 if re.fullmatch(r"0+(\.0*)? ?([np]?s)?", text) else duration(text)

@@ -1,6 +1,7 @@
 """Every preset, synthesized, simulated, placed, routed and packed."""
 
 import json
+import re
 from contextlib import closing
 from functools import cache
 from itertools import islice
@@ -49,7 +50,14 @@ def built(tmp_path_factory):
         pytest.param("tang-nano-9k", GOWIN_PREAMBLE, id="tang-nano-9k", marks=pytest.mark.slow),
         *(
             pytest.param(name, ECP5_PREAMBLE, id=name, marks=pytest.mark.slow)
-            for name in ("ulx3s", "ulx3s-wide", "ulx3s-fast")
+            for name in (
+                "ulx3s",
+                "ulx3s-wide",
+                "ulx3s-fast",
+                "ecpix-5",
+                "ecpix-5-array",
+                "ecpix-5-fast",
+            )
         ),
     ],
 )
@@ -60,14 +68,14 @@ def test_the_preset_matches_the_golden_model_and_meets_its_clock(built, name, pr
     assert preamble in (folder / summary["bitstream"]).read_bytes()[:1000]
     untimed = {"iCEBreaker": ["SB_MAC16"], "Tang Nano 9K": ["MULT18X18"]}
     assert summary["untimed"] == untimed.get(preset.board, [])
-    bins = {"icebreaker-tdc": 3086, "tang-nano-9k": 1235, "ulx3s": 33}
+    bins = {"icebreaker-tdc": 3086, "tang-nano-9k": 1235, "ulx3s": 33, "ecpix-5": 21}
     assert summary["tdc_bin_ps"] == pytest.approx(bins.get(name), abs=1)
-    if name == "ulx3s":
+    if name in ("ulx3s", "ecpix-5"):
         assert all(summary["tdc"][each]["modelled_rms_ps"] < 30 for each in ("laser", "detector"))
 
     clocks = json.loads((folder / "report.json").read_text())["fmax"]
     assert all(each["achieved"] >= each["constraint"] for each in clocks.values())
-    (clock,) = (each for net, each in clocks.items() if "front_end" not in net)
+    (clock,) = (each for net, each in clocks.items() if not re.search("front_end|line_clk", net))
     assert clock["constraint"] == pytest.approx(preset.clock_hz / 1e6, rel=0.01)
     assert clock["achieved"] == summary["fmax_mhz"] >= summary["clock_mhz"]
     # So nothing was optimised away, and the check before synthesis refuses no core that would fit.
