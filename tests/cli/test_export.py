@@ -75,3 +75,12 @@ def test_the_settings_that_it_reads_are_not_replaced(cli, tmp_path):
     done = cli("export", "-o", tmp_path, "--core", settings)
     assert done.status == 2 and "would replace the input" in done.err
     assert settings.read_text() == "m = 2\n"
+
+
+def test_the_options_for_a_system_on_a_chip(cli, tmp_path):
+    options = ("--preset", "ecpix-5-array", "--shape", "1x6", "-m", 1, "--axi-lite", "--drop")
+    summary = cli("export", *options, "--output-bits", 64, "-o", tmp_path, "--json").json
+    assert summary["core"]["array"] and summary["files"][-1] == str(tmp_path / "sketchlidar.h")
+    ports = (tmp_path / "sketchlidar.v").read_text().partition(");")[0]
+    assert all(name in ports for name in ("s_axil_wdata", "[7:0] m_axis_tkeep", "array_axis_tuser"))
+    assert "s_axis_0_tready" not in ports

@@ -1,4 +1,4 @@
-"""The data sheet of one configuration, in Markdown."""
+"""What an integrator reads of one configuration: its data sheet, and its C header."""
 
 from dataclasses import dataclass
 
@@ -9,8 +9,9 @@ from sketchlidar.core.registers import Registers
 from sketchlidar.measurement.harmonics import Harmonics
 from sketchlidar.measurement.window import Window
 from sketchlidar.wire import framing, packets
-from sketchlidar.wire.records import lead_bytes
+from sketchlidar.wire.records import lead_bytes, pixel_size
 from sketchlidar_hdl.export import ports
+from sketchlidar_hdl.export.lite import core_id, register_map
 from sketchlidar_hdl.export.templates import render
 from sketchlidar_hdl.export.timing import HELD_BACK, Timing
 
@@ -39,7 +40,7 @@ def packet_fields(core: Core, kind: int, pixels: int = 0) -> list[Field]:
     registers = [(-(-p.bits // 8), f"`{p.name}`") for p in ports.register_ports(core.plain)]
     if core.has_options:
         registers += [
-            (1, "1 in a gated frame, or else 0"),
+            (1, "1 in a gated frame, or else 0" + "; 2 more in an array's" * core.array),
             (1, f"{core.cycle_bits} in a frame that counts cycles, or else 0"),
             (lead_bytes(core)[0], "`cfg_period`, in a gated frame only"),
         ]
@@ -48,7 +49,7 @@ def packet_fields(core: Core, kind: int, pixels: int = 0) -> list[Field]:
         packets.HEADER: [(packets.CORE_BYTES, settings), *registers],
         packets.PIXELS: [
             (packets.PIXEL_BYTES, "The number of its first pixel"),
-            (pixels * (sum(lead_bytes(core)) + core.record_bytes), f"{pixel} for each pixel"),
+            (pixels * pixel_size(core), f"{pixel} for each pixel"),
         ],
         packets.TRAILER: [(packets.TALLY_BYTES, f"`{reason}`") for reason in packets.reasons(core)],
     }
@@ -95,7 +96,12 @@ def frame_bytes(core: Core) -> tuple[int, int]:
 
 
 def datasheet(
-    core: Core, name: str, timing: Timing, harmonics: Harmonics, window: Window | None
+    core: Core,
+    name: str,
+    timing: Timing,
+    harmonics: Harmonics,
+    window: Window | None,
+    interface: ports.Interface = ports.PLAIN,
 ) -> str:
     """With a `window`, it gives the registers' values for it and for `harmonics`."""
     registers = None if window is None else Registers.of(core, window, harmonics)
@@ -109,7 +115,10 @@ def datasheet(
         window=window,
         harmonics=harmonics,
         values={} if registers is None else ports.register_values(core.plain, registers),
-        ports=ports.all_ports(core),
+        ports=ports.all_ports(core, interface),
+        interface=interface,
+        words=register_map(core, interface),
+        buffer_bytes=_buffer_bytes(core),
         registers=ports.register_ports(core.plain),
         pixel_offset=ports.pixel_offset(core),
         error_bound=error_bound(core),
@@ -125,6 +134,23 @@ def datasheet(
         trailer=packet_fields(core, packets.TRAILER),
         record=record_fields(core),
     )
+
+
+def c_header(core: Core, name: str, interface: ports.Interface) -> str:
+    return render(
+        "header.h.jinja",
+        name=name,
+        version=__version__,
+        core=core,
+        words=register_map(core, interface),
+        id=core_id(core, interface),
+        most_bytes=_buffer_bytes(core),
+    )
+
+
+def _buffer_bytes(core: Core) -> int:
+    """For a frame and the lone zero after a reset, in words of 64 bits."""
+    return -(-(frame_bytes(core)[1] + len(framing.DELIMITER)) // 8) * 8
 
 
 def _in_a_row(*parts: tuple[int, str]) -> list[Field]:
