@@ -1,12 +1,21 @@
 """Timing a piece of work beside its baseline, in the same run."""
 
+import io
+import os
+import subprocess
+import sys
+import tarfile
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
 
 import numba
 from threadpoolctl import threadpool_limits
+
+RELEASE = "9a28222"
 
 
 @dataclass(frozen=True)
@@ -50,3 +59,22 @@ def threads(count: int) -> Iterator[None]:
             yield
     finally:
         numba.set_num_threads(before)
+
+
+@cache
+def released_environment() -> dict[str, str]:
+    """One in which Python imports release 0.1.0, which is taken from git's history."""
+    root = Path(__file__).parents[1]
+    folder = root / "out" / f"release-{RELEASE}"
+    if not folder.is_dir():
+        with tarfile.open(
+            fileobj=io.BytesIO(subprocess.check_output(["git", "archive", RELEASE], cwd=root))
+        ) as archive:
+            archive.extractall(folder, filter="data")
+    paths = (str(folder / part) for part in ("model", "hdl", "sim", "boards", "cli"))
+    return os.environ | {"PYTHONPATH": os.pathsep.join(paths)}
+
+
+def run_released(arguments: list[str]) -> bytes:
+    """What Python prints with these arguments, under release 0.1.0."""
+    return subprocess.check_output([sys.executable, *arguments], env=released_environment())

@@ -1,10 +1,9 @@
 from sketchlidar.compatibility import check_detector as check_detector
 from sketchlidar.compatibility import check_gated as check_gated
 from sketchlidar.compatibility import check_method as check_method
-from sketchlidar.device.commands import BITS_A_BYTE as BITS_A_BYTE
 from sketchlidar.device.pattern import Pattern as Pattern
 from sketchlidar.device.replies import Identity as Identity
-from sketchlidar.device.scan import pixel_link_bytes as pixel_link_bytes
+from sketchlidar.device.scan import pixel_rate as pixel_rate
 from sketchlidar.diagnosis.automatic import choose_settings as choose_settings
 from sketchlidar.estimators.pile_up.exposures import with_cycles as with_cycles
 from sketchlidar.io.formats import text_options as text_options
@@ -13,7 +12,7 @@ from sketchlidar.io.packet_file import holds_packets as holds_packets
 from sketchlidar.io.packet_file import load_sketches as load_sketches
 from sketchlidar.io.packet_file import packet_frames as packet_frames
 from sketchlidar.io.recording_file import save_events as save_events
-from sketchlidar.io.sketch_file import SketchWriter as SketchWriter
+from sketchlidar.io.sketch_writer import SketchWriter as SketchWriter
 from sketchlidar.io.stale import clear_outputs as clear_outputs
 from sketchlidar.io.stale import set_outputs_aside as set_outputs_aside
 from sketchlidar.io.stale import tell_of_other_runs as tell_of_other_runs
@@ -50,6 +49,7 @@ from sketchlidar_boards.link import Plan as Plan
 from sketchlidar_boards.link import Rig as Rig
 from sketchlidar_boards.link import capture_frames as capture_frames
 from sketchlidar_boards.link import capture_histograms as capture_histograms
+from sketchlidar_boards.link.checking import line_advice as line_advice
 from sketchlidar_boards.link.checking import require_controls as require_controls
 from sketchlidar_boards.link.checking import require_converter as require_converter
 from sketchlidar_boards.link.histogram import Histogram as Histogram
@@ -65,6 +65,7 @@ from sketchlidar_hdl.export.bundle import export_paths as export_paths
 from sketchlidar_hdl.export.datasheet import frame_bytes as frame_bytes
 from sketchlidar_sim.engine import rtl_sketch as rtl_sketch
 from sketchlidar_sim.virtual_board.board import VirtualBoard as VirtualBoard
+from sketchlidar_sim.virtual_board.faults import mishaps as mishaps
 from sketchlidar_sim.virtual_board.faults import noise as noise
 from sketchlidar_sim.virtual_board.timing import FrontEnd as FrontEnd
 from sketchlidar_sim.virtual_board.timing import Returns as Returns

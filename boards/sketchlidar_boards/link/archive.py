@@ -5,15 +5,16 @@ import os
 import tempfile
 import time
 from collections import Counter
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import IO, Any, Self
 
 from sketchlidar.errors import InputError
-from sketchlidar.io.atomic import PathLike, atomic_path, vacate
+from sketchlidar.io.atomic import PathLike, atomic_path, let_go, vacate
 from sketchlidar.io.capture_files import CaptureFiles, check_finished, lock, rebuilding, remains
 from sketchlidar.io.interrupts import uninterrupted
-from sketchlidar.io.sketch_file import SketchWriter
+from sketchlidar.io.sketch_writer import SketchWriter
 from sketchlidar.io.stale import clear_outputs
 from sketchlidar.progress import log
 from sketchlidar.sketches.sketch import Sketch, worst_self_test
@@ -47,11 +48,12 @@ class Archive:
         """Frames that are "damaged" in part, wholly "lost", or "wrong" by the self-test."""
         self._numbers: dict[str, list[int]] = {"damaged": [], "lost": [], "wrong": []}
         self._gate_widths: Counter[int] = Counter()
-        self._link_bytes = self._pixels = 0
+        self._link_bytes = self._pixels = self._checked = 0
         self._self_test: dict[str, Any] = {}
         self._writer = SketchWriter(self._files.sketch)
         self._failure: OSError | None = None
         self._closing = ExitStack()
+        self._syncing: Future[None] | None = None
 
     def __enter__(self) -> Self:
         # Whatever would stop the first frame from being saved is better met before it is taken.
@@ -72,6 +74,8 @@ class Archive:
         try:
             with self._closing, self._writer:
                 os.fsync(self._stream.fileno())
+                if self._syncing is not None:
+                    self._syncing.result()
         except OSError as error:
             self._failure = self._failure or error
         self.sketch_paths = self._writer.paths
@@ -103,6 +107,7 @@ class Archive:
             "bits_per_pixel": 8 * self._link_bytes / self._pixels if self._pixels else None,
             "self_test": self._self_test.get("self_test"),
             "self_test_fault": self._self_test.get("self_test_fault"),
+            "self_test_frames": self._checked,
             "sketch_files": self.sketch_paths,
             "packets_file": self.packets_path,
         }
@@ -117,6 +122,7 @@ class Archive:
                 vacate(path)
         self._stream = self._closing.enter_context(self.packets_path.open("ab", buffering=0))
         lock(self._stream)
+        self._beside = self._closing.enter_context(ThreadPoolExecutor(1))
         self._synced = time.monotonic()
 
     def _append(self, data: bytes) -> None:
@@ -130,12 +136,22 @@ class Archive:
                         raise
                     self._give_up_sketch(error)
             if time.monotonic() > self._synced + _SECONDS_BETWEEN_SYNCS:
-                os.fsync(self._stream.fileno())
-                self._synced = time.monotonic()
+                self._sync()
         except OSError as error:
             with suppress(OSError):
                 self._stream.truncate(end)
             raise self._explained(error) from None
+
+    def _sync(self) -> None:
+        """Beside the capture, which cannot wait for a disk. A failure is raised by the next."""
+        if self._syncing is None or self._syncing.done():
+            last, self._syncing = (
+                self._syncing,
+                self._beside.submit(_write_out, self._stream.fileno()),
+            )
+            self._synced = time.monotonic()
+            if last is not None:
+                last.result()
 
     def _add_sketch(self, sketch: Sketch) -> None:
         if self._failure is None:
@@ -160,6 +176,7 @@ class Archive:
     def _count(self, frame: Captured) -> None:
         sketch = frame.sketch
         self.frames += 1
+        self._checked = frame.checked
         self.photons += int(sketch.taken.sum())
         self.left_out.update(sketch.left_out)
         self._gate_widths.update(filter(None, sketch.gates.width.tolist()) if sketch.gates else ())
@@ -172,3 +189,8 @@ class Archive:
             self.troubled[trouble] += 1
             if self.troubled[trouble] <= _MOST_LISTED:
                 self._numbers[trouble].append(frame.number)
+
+
+def _write_out(descriptor: int) -> None:
+    os.fsync(descriptor)
+    let_go(descriptor)

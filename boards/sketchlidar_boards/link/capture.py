@@ -5,7 +5,7 @@ import threading
 import time
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import partial, reduce
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from sketchlidar.device.controls import Mode
 from sketchlidar.gating.gate import Gate, gate_width
 from sketchlidar.gating.tracker import Tracker
 from sketchlidar.io.capture_notes import CaptureHeader, ExposureNote, Note
-from sketchlidar.io.packet_stream import Gathered, Received, StreamReader, split_packets
+from sketchlidar.io.packet_stream import Gathered, Received, StreamReader
 from sketchlidar.progress import log
 from sketchlidar.sketches.gated import gate_setting
 from sketchlidar.sketches.sketch import Sketch
@@ -44,6 +44,8 @@ class Captured:
     """How it, or the device before the capture, failed the self-test."""
     packets: bytes = field(default=b"", repr=False)
     """The stream since the frame before. Those of all frames, joined, decode to their sketches."""
+    checked: int = 0
+    """The frames of the test pattern, so far, that the self-test has held against the model."""
 
 
 def capture_frames(
@@ -158,9 +160,12 @@ class _Capture:
 
     def _read(self) -> Iterator[Captured]:
         while self._pieces:
-            for packet in split_packets(self._pieces.popleft()):
-                self._unclaimed += packet
-                yield from self._captured(self._reader.feed(packet))
+            piece, at = self._pieces.popleft(), 0
+            while at < len(piece):
+                end, found = self._reader.step(piece, at)
+                self._unclaimed += memoryview(piece)[at:end]
+                at = end
+                yield from self._captured(found)
 
     def _captured(self, found: Iterable[Received | Loss]) -> Iterator[Captured]:
         checked = []
@@ -174,7 +179,8 @@ class _Capture:
             self._verdict = self._test.verdict
             self._unclaimed[:0] = Note.SELF_TEST.packet(self._verdict)
         for received, fault in checked:
-            self._latest = replace(received, self_test=self._verdict)
+            stale = received.self_test != self._verdict
+            self._latest = replace(received, self_test=self._verdict) if stale else received
             self._parts.append(self._latest)
             self._fault = self._fault or fault
             if (frame := Gathered(self._parts)).complete:
@@ -183,14 +189,15 @@ class _Capture:
     def _handed_out(self, frame: Gathered) -> Captured:
         sketch, packets, fault = frame.sketch(), bytes(self._unclaimed), self._fault
         self._parts, self._unclaimed, self._fault = [], bytearray(), None
-        missing = np.logical_or.reduce([part.frame.missing for part in frame.parts])
+        missing = reduce(np.logical_or, (part.frame.missing for part in frame.parts))
         return Captured(
             number=frame.number,
             sketch=sketch,
-            missing=int(missing.sum()),
+            missing=int(np.count_nonzero(missing)),
             whole=frame.whole,
             fault=fault,
             packets=packets,
+            checked=self._test.checked if self._test else 0,
         )
 
     def _warn(self, loss: Loss) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from sketchlidar.arrays import Ints
-from sketchlidar.device.commands import stand_in_lasers
+from sketchlidar.device.commands import no_photon, stand_in_lasers
 from sketchlidar.device.replies import Identity
 from sketchlidar.errors import InputError
 from sketchlidar.golden.model import GoldenCore
@@ -15,13 +15,18 @@ from sketchlidar.wire.frame import Frame
 from sketchlidar_boards.presets import PRESETS, Preset
 
 
-def disagreement(frame: Frame, photons: Iterable[tuple[Ints, Ints]]) -> str | None:
+def disagreement(
+    frame: Frame, photons: Iterable[tuple[Ints, Ints]] = (), exposures: Iterable[Ints] = ()
+) -> str | None:
     """In words, how what arrived of `frame` differs from the golden model's, given these pixels
-    and stamps. None if it agrees in every bit. Its starts are taken as it gives them."""
+    and stamps, or an array's exposures. None if it agrees in every bit. Its starts are taken as it
+    gives them."""
     model = GoldenCore(frame.core)
     header = model.start(frame.registers, frame.starts)
     for pixel, stamp in photons:
         model.add(pixel, stamp, laser=stand_in_lasers(stamp) if frame.registers.cycles else None)
+    for stamps in exposures:
+        model.expose(stamps, no_photon(frame.core))
     (golden,) = Decoder().feed(header + model.stop())
     assert isinstance(golden, Frame)
     wrong = (frame.count != golden.count) | (frame.sums != golden.sums).any(axis=1)
@@ -40,9 +45,16 @@ def rebuild_advice(device: Identity) -> str:
     return _build([preset.name for preset in _presets_like(device)] or ["PRESET"])
 
 
+def line_advice(device: Identity) -> str:
+    """What to do about a link that loses packets."""
+    if device.on_ethernet:
+        return "try a direct cable, longer frames, or a larger socket buffer (net.core.rmem_max)"
+    return "try another cable or USB socket"
+
+
 def option_advice(device: Identity, option: str) -> str:
-    """How to build a device like this one with "gates" or "cycle_bits"."""
-    flag = {"gates": "--gates", "cycle_bits": "--cycle-bits 24"}[option]
+    """How to build a device like this one with "gates", "cycle_bits" or "array"."""
+    flag = {"gates": "--gates", "cycle_bits": "--cycle-bits 24", "array": "--array"}[option]
 
     def arguments(preset: Preset) -> str:
         if getattr(preset.core, option):

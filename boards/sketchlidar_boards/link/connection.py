@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import operator
 import secrets
 import time
 from collections import deque
@@ -20,15 +21,25 @@ from sketchlidar.device.commands import (
     encode_command,
     opening,
 )
-from sketchlidar.device.replies import ASK_FOR_OPTIONS, Counters, Identity, Receipt, read_reply
+from sketchlidar.device.datagrams import GIGABIT
+from sketchlidar.device.replies import (
+    ASK_FOR_OPTIONS,
+    Counters,
+    Identity,
+    Receipt,
+    read_reply,
+    replies_in,
+)
 from sketchlidar.errors import InputError
 from sketchlidar.wire.decoder import Decoded, Decoder, Loss
 from sketchlidar.wire.frame import Frame
 from sketchlidar.wire.framing import DELIMITER, Deframer, Packet
-from sketchlidar_boards.link.checking import calibration_advice, option_advice
+from sketchlidar_boards.link.checking import calibration_advice, line_advice, option_advice
 from sketchlidar_boards.link.ports import ports_hint
 from sketchlidar_boards.link.transport import DamageError, LinkError, SerialTransport, Transport
+from sketchlidar_boards.link.udp import UdpTransport, is_udp
 from sketchlidar_boards.presets import PRESETS
+from sketchlidar_boards.udp.ordering import DatagramCounts
 
 DEFAULT_TIMEOUT = 10.0
 
@@ -58,7 +69,7 @@ def photon_window(device: Identity) -> int:
 class Connection:
     """Takes over the device on `port`, whatever it was doing, and leaves it reset on closing.
 
-    `port` is a serial port, a pyserial URL or an open `Transport`.
+    `port` is a serial port, a pyserial URL, udp://HOST:NUMBER or an open `Transport`.
     Without a `baud`, those of the presets are tried in turn. A quiet device is polled, so
     `LinkError` is raised only after `timeout` seconds without an answer, however long a
     frame lasts. Frames, losses and counters gather in `arrivals`. `core.gates` and
@@ -77,8 +88,14 @@ class Connection:
         self.resent = 0
         """Commands that had to be sent again."""
 
+        self._before_record = DatagramCounts()
         self._tag = secrets.randbelow(255)  # Unlike the last client's, whose answers may linger.
-        self._bauds = [baud] if baud else list(dict.fromkeys(p.baud for p in PRESETS.values()))
+        usual = [preset.baud for preset in PRESETS.values() if not preset.ethernet]
+        self._bauds = [baud] if baud else list(dict.fromkeys(usual))
+        if isinstance(port, str) and is_udp(port):
+            if baud:
+                raise InputError(f"{port} is on Ethernet, which has one speed; leave `baud` out")
+            self._bauds, port = [GIGABIT], UdpTransport(port)
         self._transport = (
             SerialTransport(port, self._bauds[0], timeout) if isinstance(port, str) else port
         )
@@ -107,6 +124,13 @@ class Connection:
         """How many calls of `listen` it takes to deal with all that has arrived."""
         return self._transport.backlog
 
+    @property
+    def datagrams(self) -> DatagramCounts | None:
+        """On Ethernet, what has become of the device's, since the latest `record` if any."""
+        if not isinstance(self._transport, UdpTransport):
+            return None
+        return DatagramCounts(*map(operator.sub, self._transport.datagrams, self._before_record))
+
     def reset(self) -> None:
         """End any run, drop all that is on its way, and read `identity` and `core` afresh."""
         self.identity = self._greet()
@@ -125,8 +149,13 @@ class Connection:
         self._patience = self._prompt
 
     def record(self) -> deque[bytes]:
-        """A queue that gains all the bytes that arrive, until the next `reset`."""
+        """A queue that gains all the bytes that arrive, until the next `reset`.
+
+        Their frames are then for the caller to decode, and `arrivals` gets only counters.
+        """
         self._recorded = deque()
+        if isinstance(self._transport, UdpTransport):
+            self._before_record = self._transport.datagrams
         return self._recorded
 
     def start(self, registers: Registers, run: Run, starts: Ints | None = None) -> None:
@@ -186,7 +215,8 @@ class Connection:
             self._recorded.append(data)
         if self.tap is not None:
             self.tap(data)
-        self._take(self._decoder.feed(data))
+        recording = self._recorded.maxlen is None
+        self._take(self._decoder.feed(replies_in(data) if recording else data))
         if self._silence > self.timeout:
             raise LinkError(
                 f"the device on {self.port} has not answered for {self.timeout:g} s; check its "
@@ -210,13 +240,19 @@ class Connection:
             until = min(deadline, time.monotonic() + _FIRST_GREETING * 2 ** (attempt // len(bauds)))
             while (left := until - time.monotonic()) > 0:
                 heard += len(data := self._transport.read(left))
-                for packet in Deframer().feed(data):
+                for packet in Deframer().feed(replies_in(data)):
                     reply = read_reply(packet) if isinstance(packet, Packet) else None
                     if isinstance(reply, Identity) and reply.tag == self._tag:
                         self._bauds = [baud]
                         return reply
             if until == deadline:
                 break
+        if self.datagrams is not None:
+            raise LinkError(
+                f"no sketchlidar device answered on {self.port} within {self.timeout:g} s; check "
+                "`port`, that no other host is using the board, and that it answers ping. If not, "
+                "check that it is programmed, its link is at 1000 Mbit/s, and its RGMII delays"
+            )
         raise LinkError(
             f"no sketchlidar device answered on {self.port} within {self.timeout:g} s at "
             f"{' or '.join(f'{baud:,}' for baud in bauds)} baud "
@@ -282,5 +318,5 @@ class Connection:
     def _too_damaged(self) -> DamageError:
         return DamageError(
             f"the line to {self.port} damaged the same packet {_MOST_RESENDS} times running; "
-            "try another cable or USB socket"
+            + line_advice(self.identity)
         )

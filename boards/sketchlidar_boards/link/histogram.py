@@ -18,7 +18,7 @@ from sketchlidar.io.atomic import PathLike, atomic_path
 from sketchlidar.measurement.units import format_duration
 from sketchlidar.progress import log
 from sketchlidar.wire.frame import Frame
-from sketchlidar_boards.link.checking import require_controls
+from sketchlidar_boards.link.checking import line_advice, require_controls
 from sketchlidar_boards.link.connection import Connection
 from sketchlidar_boards.link.plan import Plan
 from sketchlidar_boards.link.transport import DamageError
@@ -135,8 +135,8 @@ def _part(
             if isinstance(frame, Frame) and frame.whole:
                 return frame
     raise DamageError(
-        f"the line to {connection.port} damaged a histogram {_MOST_TRIES} times running; try "
-        "another cable or USB socket"
+        f"the line to {connection.port} damaged a histogram {_MOST_TRIES} times running; "
+        + line_advice(connection.identity)
     )
 
 

@@ -72,7 +72,9 @@ class Plan:
                 "a scan is all search or all gate, so `gate` needs several; raise `frames`"
             )
         # Pile-up cannot be modelled in a gate, so the cycles would be of no use.
-        return replace(self, gate=gate, registers=replace(self.registers, cycles=False))
+        return replace(
+            self, gate=gate, registers=replace(self.registers, cycles=False, array=False)
+        )
 
     def length_of(self, share: float) -> int:
         """The `Run.length` of such a share of a frame."""
@@ -94,12 +96,17 @@ class Plan:
         window: Window | None = None,
         harmonics: Iterable[int] | None = None,
     ) -> Self:
-        """The built-in scene, by default for as long as gives a pixel 200 photons."""
+        """The built-in scene, by default for as long as gives a pixel 200 photons.
+
+        It goes through the array input of a device that has one, in whole exposures.
+        """
         core = device.core
         if duration is None:
             length = max(2, min(_SCENE_PHOTONS, core.full_count - 1) * core.slice_pixels)
         else:
             length = timed_length(Source.SCENE, duration, core, device.clock_hz)
+        if core.array:
+            length = max(1, round(length / core.slice_pixels)) * core.slice_pixels
         shape, window = (core.rows, core.cols), window or Pattern(core).window
         return cls._of(device, Source.SCENE, length, frames, shape, window, harmonics)
 
@@ -201,6 +208,7 @@ class Plan:
         chosen = harmonics_for(core, window, harmonics)
         slots, pixels = length + spare_slots(source), shape[0] * shape[1]
         cycles = source is not Source.SCENE and core.cycle_bits > 0
+        array = source is Source.SCENE and core.array
         return cls(
             frames=frames,
             shape=shape,
@@ -208,7 +216,7 @@ class Plan:
             harmonics=chosen,
             bin_width=None if source is Source.SCENE else clock,
             duration=None if source is Source.SCAN else slots * core.slots * clock,
-            registers=Registers.of(core, window, chosen, pixels, cycles=cycles),
+            registers=Registers.of(core, window, chosen, pixels, cycles=cycles, array=array),
             # More frames than the device can count are counted by the host.
             run=Run(source, length, frames if frames and frames < 1 << FRAME_BITS else 0),
         )

@@ -1,6 +1,6 @@
 """The board engine: a recording goes to a device, and comes back as its sketch."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from typing import Unpack
 
@@ -10,7 +10,16 @@ from sketchlidar.arrays import Ints
 from sketchlidar.core.config import Core, Settings
 from sketchlidar.core.registers import Registers
 from sketchlidar.core.sizing import CoreLike, as_core_file
-from sketchlidar.device.commands import Command, Run, Source, encode_photons, split_payload
+from sketchlidar.device.commands import (
+    Command,
+    Run,
+    Source,
+    encode_exposures,
+    encode_photons,
+    no_photon,
+    split_payload,
+)
+from sketchlidar.device.exposures import dealt
 from sketchlidar.errors import CheckError, InputError
 from sketchlidar.gating.gate import GateLike
 from sketchlidar.golden.tiling import Tile, Tiling, gated_by_core
@@ -19,7 +28,12 @@ from sketchlidar.photons.selection import PhotonsLike, Selection, select_photons
 from sketchlidar.progress import log, progress
 from sketchlidar.sketches.sketch import Sketch, not_empty
 from sketchlidar.wire.frame import Frame
-from sketchlidar_boards.link.checking import disagreement, rebuild_advice
+from sketchlidar_boards.link.checking import (
+    disagreement,
+    line_advice,
+    option_advice,
+    rebuild_advice,
+)
 from sketchlidar_boards.link.connection import DEFAULT_TIMEOUT, Connection
 from sketchlidar_boards.link.plan import harmonics_for
 from sketchlidar_boards.link.transport import DamageError
@@ -39,6 +53,7 @@ def board_sketch(
     gate: GateLike | None = None,
     baud: int | None = None,
     timeout: float = DEFAULT_TIMEOUT,
+    array: bool = False,
     **selection: Unpack[Selection],
 ) -> Sketch:
     """Replay the photons through a device, in tiles if they are more pixels than it has.
@@ -53,7 +68,7 @@ def board_sketch(
     harmonics
         With None they are 1 to the device's m. More than m take several passes.
     port
-        A serial port or a pyserial URL.
+        A serial port, a pyserial URL or udp://HOST:NUMBER.
     core
         A device cannot change its widths, so any given here are only checked.
     gate
@@ -62,6 +77,8 @@ def board_sketch(
         By default, those of the presets are tried.
     timeout
         Seconds of silence to bear.
+    array
+        Play them through the device's array input, as exposures with a stamp for every pixel.
     **selection
         `window`, `rebin`, `pool` and `bin_width`, as for `select_photons`.
 
@@ -74,12 +91,15 @@ def board_sketch(
     with Connection(port, baud=baud, timeout=timeout) as connection:
         device = connection.core
         _check_core(device, stored.settings)
+        if array and not device.array:
+            advice = option_advice(connection.identity, "array")
+            raise InputError(f"the device on {port} was built without an array input; {advice}")
         chosen = harmonics_for(device, photons.window, harmonics)
         # Tiled as for a core with room for all the harmonics, which passes then stand in for.
         passes = -(-len(chosen) // device.m)
         wide = replace(device, m=max(device.m, len(chosen)))
         with progress("replaying", None, "photons") as advance:
-            player = Player(connection, advance)
+            player = Player(connection, advance, array=array)
             if gate is None:
                 sketch = not_empty(player.sketch(Tiling(photons, chosen, wide)), photons)
             else:
@@ -99,6 +119,8 @@ def board_sketch(
         "commands_resent": connection.resent,
         "readouts_repeated": player.repeats,
         "matches_golden": True,
+        **({"array": True} if array else {}),
+        **({"datagrams": counts._asdict()} if (counts := connection.datagrams) else {}),
     }
     return replace(sketch, settings={**sketch.settings, **made})
 
@@ -116,9 +138,13 @@ class Player:
     """Plays photons to a device until their frame has come back whole."""
 
     def __init__(
-        self, connection: Connection, advance: Callable[[float], object] = lambda _: None
+        self,
+        connection: Connection,
+        advance: Callable[[float], object] = lambda _: None,
+        *,
+        array: bool = False,
     ) -> None:
-        self._connection, self._advance = connection, advance
+        self._connection, self._advance, self._array = connection, advance, array
         self.repeats = self.link_bytes = 0
 
     def sketch(self, tiling: Tiling) -> Sketch:
@@ -127,8 +153,9 @@ class Player:
     def play(self, tile: Tile, wide: Core) -> Frame:
         """The frame that the core `wide` would give, m harmonics at a time."""
         m, steps = self._connection.core.m, tile.registers.steps
+        registers = replace(tile.registers, array=self._array)
         frames = [
-            self._checked(tile, replace(tile.registers, steps=(steps[first:] + steps)[:m]))
+            self._checked(tile, replace(registers, steps=(steps[first:] + steps)[:m]))
             for first in range(0, len(steps), m)
         ]
         self.link_bytes += sum(frame.link_bytes for frame in frames)
@@ -144,7 +171,7 @@ class Player:
             if fruitless == _MOST_FRUITLESS_READOUTS:
                 raise DamageError(
                     f"the line from {self._connection.port} damaged the same part of a frame "
-                    f"{fruitless} times running; try another cable or USB socket"
+                    f"{fruitless} times running; {line_advice(self._connection.identity)}"
                 )
             self.repeats += 1
             merged = _merge(frame, self._attempt(registers, photons, starts, frame))
@@ -154,7 +181,11 @@ class Player:
 
     def _checked(self, tile: Tile, registers: Registers) -> Frame:
         frame = self.whole_frame(registers, tile.photons, tile.starts)
-        if problem := disagreement(frame, tile.photons()):
+        if registers.array:
+            problem = disagreement(frame, exposures=dealt(frame.core, registers, tile.photons()))
+        else:
+            problem = disagreement(frame, tile.photons())
+        if problem:
             raise CheckError(
                 f"the device's frame {frame.number} is not the golden model's: {problem}; "
                 + rebuild_advice(self._connection.identity)
@@ -166,14 +197,11 @@ class Player:
     ) -> Frame | None:
         connection = self._connection
         connection.start(registers, Run(Source.REPLAY), starts)
-        for pixel, stamp in photons():
-            # The counts of photons left out are right only if all have been played.
-            if so_far is not None and so_far.left_out:
-                pixel, stamp = pixel[so_far.missing[pixel]], stamp[so_far.missing[pixel]]
-            payloads = split_payload(encode_photons(connection.core, pixel, stamp))
+        for data, played in self._encoded(registers, photons, so_far):
+            payloads = split_payload(data)
             for payload in payloads:
                 connection.send(Command.PHOTONS, payload)
-                self._advance(len(pixel) / len(payloads))
+                self._advance(played / len(payloads))
         connection.send(Command.STOP)
         connection.finish()
         frames = [item for item in connection.arrivals if isinstance(item, Frame)]
@@ -181,6 +209,21 @@ class Player:
         if frames and frames[-1].registers != registers:
             raise CheckError(f"the device was sent {registers} but used {frames[-1].registers}")
         return frames[-1] if frames else None
+
+    def _encoded(
+        self, registers: Registers, photons: _Photons, so_far: Frame | None
+    ) -> Iterator[tuple[bytes, int]]:
+        """What PHOTONS is to carry, in parts, each with how many photons it holds."""
+        core = self._connection.core
+        if registers.array:
+            for exposure in dealt(core, registers, photons()):
+                yield encode_exposures(core, exposure), int((exposure != no_photon(core)).sum())
+            return
+        for pixel, stamp in photons():
+            # The counts of photons left out are right only if all have been played.
+            if so_far is not None and so_far.left_out:
+                pixel, stamp = pixel[so_far.missing[pixel]], stamp[so_far.missing[pixel]]
+            yield encode_photons(core, pixel, stamp), len(pixel)
 
 
 def _merge(old: Frame | None, new: Frame | None) -> Frame | None:

@@ -17,12 +17,16 @@ class SelfTest:
     """Replays test frames as it is made, and then checks each frame of the scene.
 
     The scene alone would not do: its period is a power of two, which hides most of a multiplier.
+    Ethernet can bring frames faster than the model makes them, so there it passes over those that
+    come while the host is behind.
     """
 
     def __init__(self, connection: Connection, plan: Plan) -> None:
         self._plan, self._advice = plan, rebuild_advice(connection.identity)
         self._scene = plan.run.source is Source.SCENE
-        self._played = 0
+        self._connection, self._played = connection, 0
+        self.checked = 0
+        """How many frames of the scene have been held against the model."""
         self._untested = {"replay", "scene"} if self._scene else {"replay"}
         self._replay_fault = self._first_fault = self._replay(connection)
         if self._replay_fault:
@@ -43,13 +47,16 @@ class SelfTest:
         frame, fault = received.frame, None
         length = self._plan.length_of(received.exposure.share if received.exposure else 1)
         first, self._played = self._played, self._played + length
-        if self._scene and not frame.missing.all():
+        behind = self.checked and self._connection.identity.on_ethernet and self._connection.backlog
+        if self._scene and not frame.missing.all() and not behind:
             self._untested.discard("scene")
+            self.checked += 1
             if any(received.dropped.values()):
                 fault = f"photons did not reach the core: {received.dropped}"
+            elif frame.registers.array:
+                fault = disagreement(frame, exposures=Pattern(frame.core).exposures(first, length))
             else:
-                photons = Pattern(frame.core).photons(first, length)
-                fault = disagreement(frame, photons)
+                fault = disagreement(frame, Pattern(frame.core).photons(first, length))
         if fault and not self._first_fault:
             self._first_fault = f"in frame {received.number}, {fault}"
         return fault or self._replay_fault

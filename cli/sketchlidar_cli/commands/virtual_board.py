@@ -31,10 +31,11 @@ def register(commands: Commands) -> None:
         nargs="?",
         const=0,
         metavar="NUMBER",
-        help="listen on 127.0.0.1, at this port or any, in place of a pseudo-terminal",
+        help="listen on 127.0.0.1, at this port or any, in place of a pseudo-terminal; a preset "
+        "with Ethernet always listens there, for UDP",
     )
     add("--baud", type=whole(1), metavar="N", help="default: one bit in each clock, for speed")
-    add("--damage", type=positive, metavar="P", help="the share of bytes to spoil, both ways")
+    add("--damage", type=positive, metavar="P", help="the share of bytes or datagrams to spoil")
     add("--seed", type=seed, default=0, metavar="N", help="of the damage (default 0)")
     add_core(parser)
     add_options(parser)
@@ -89,10 +90,16 @@ def run(args: Namespace) -> Summary:
             converter=preset.converter,
             controls=preset.controls,
             front_end=lazy.FrontEnd(jumper=args.jumper),
+            ethernet=preset.ethernet,
         )
         if args.damage is not None:
-            board.to_device = lazy.noise(args.damage, seed=2 * args.seed)
-            board.to_host = lazy.noise(args.damage, seed=2 * args.seed + 1)
+            seeds = 2 * args.seed, 2 * args.seed + 1
+            if preset.ethernet:
+                board.to_device_datagrams, board.to_host_datagrams = (
+                    lazy.mishaps(args.damage, s) for s in seeds
+                )
+            else:
+                board.to_device, board.to_host = (lazy.noise(args.damage, s) for s in seeds)
         with board:
             print(port := board.port, flush=True)
             if board.miscount is not None:

@@ -40,6 +40,7 @@ def add_options(parser: Parser) -> None:
     add(
         "--cycle-bits", type=int, metavar="N", help="of a pixel's count of laser cycles; 0 for none"
     )
+    add("--array", action=BooleanOptionalAction, help="an input for a SPAD array's exposures")
 
 
 def read_core_file(args: Namespace) -> None:

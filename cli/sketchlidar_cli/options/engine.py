@@ -37,6 +37,7 @@ def add_sketching(parser: Parser) -> None:
     add_gate(parser)
     add("--vcd", type=Path, metavar="FILE", help="keep a waveform of the RTL")
     add_core(parser)
+    add("--array", action="store_true", default=None, help="replay through a board's array input")
     add_link(parser)
 
 
@@ -51,7 +52,7 @@ def add_gate(parser: Parser) -> None:
 
 def add_link(parser: Parser, *, required: bool = False) -> None:
     add = parser.add_argument_group("the board").add_argument
-    add("--port", required=required, metavar="PORT", help="its serial port or pyserial URL")
+    add("--port", required=required, metavar="PORT", help="its serial port, or udp://HOST:NUMBER")
     add("--baud", type=whole(1), metavar="N", help="default: try those of the presets")
     add("--timeout", type=positive, metavar="SECONDS", help="of silence to bear (default 10)")
 
@@ -61,6 +62,8 @@ def check_engine_options(args: Namespace) -> None:
         raise InputError("--engine board and --port PORT go together")
     if args.vcd is not None and args.engine != "rtl":
         raise InputError("--vcd records the RTL's signals; add --engine rtl")
+    if args.array and args.engine != "board":
+        raise InputError("--array is a board's input; add --engine board, or use --stamps to read")
     widths = given(args, *WIDTHS)
     if widths and args.engine == "float":
         flags = ", ".join(args.flags[name] for name in widths)
@@ -80,7 +83,7 @@ def make_sketch(args: Namespace, photons: sl.Photons, irf: sl.Irf | None) -> sl.
 def _by_engine(args: Namespace, photons: sl.Photons, irf: sl.Irf | None) -> sl.Sketch:
     if args.engine == "board":
         chosen = harmonics_from(args, photons.window, irf) if harmonics_chosen(args) else None
-        link = given(args, "port", "baud", "timeout", "gate")
+        link = given(args, "port", "baud", "timeout", "gate", "array")
         return lazy.board_sketch(photons, chosen, core=core_settings_from(args), **link)
     harmonics = harmonics_from(args, photons.window, irf)
     if args.engine == "float":

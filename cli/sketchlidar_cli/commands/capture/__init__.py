@@ -122,6 +122,7 @@ def run(args: Namespace) -> Summary:
                     "interrupted": stop.is_set(),
                     "link_error": link_error,
                     "disk_error": disk_error,
+                    "datagrams": connection.datagrams and connection.datagrams._asdict(),
                 }
                 summary = (
                     archive.summary() | capture_settings(args, plan, connection.identity) | ending
@@ -129,7 +130,13 @@ def run(args: Namespace) -> Summary:
                 unsaved = _save_summary(archive, summary)
     if not archive.frames:
         raise KeyboardInterrupt
-    failures = [self_test_failure(summary), losses(summary), link_error, disk_error, unsaved]
+    failures = [
+        self_test_failure(summary),
+        losses(summary, connection.identity),
+        link_error,
+        disk_error,
+        unsaved,
+    ]
     rows = capture_rows(summary, plan, connection.identity)
     return Summary(summary, rows, "; ".join(filter(None, failures)) or None)
 

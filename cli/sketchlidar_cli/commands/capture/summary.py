@@ -23,14 +23,9 @@ def capture_settings(args: Namespace, plan: lazy.Plan, device: lazy.Identity) ->
         "gate": plan.gate,
         "frame_seconds": plan.duration,
         "bin_width": plan.bin_width,
-        "most_pixels_per_second": _pixel_rate(device) if plan.mode else None,
+        "most_pixels_per_second": lazy.pixel_rate(device) if plan.mode else None,
         **plan.settings,
     }
-
-
-def _pixel_rate(device: lazy.Identity) -> float:
-    """That the link carries in scan mode."""
-    return device.baud / lazy.BITS_A_BYTE / lazy.pixel_link_bytes(device.core)
 
 
 def self_test_failure(summary: Mapping[str, Any]) -> str | None:
@@ -40,7 +35,7 @@ def self_test_failure(summary: Mapping[str, Any]) -> str | None:
     return fault and f"the self-test differs from the model: {fault}"
 
 
-def losses(summary: dict[str, Any]) -> str | None:
+def losses(summary: dict[str, Any], device: lazy.Identity) -> str | None:
     lost, damaged = summary["lost_frames"], summary["damaged_frames"]
     if not (lost or damaged):
         return None
@@ -52,8 +47,15 @@ def losses(summary: dict[str, Any]) -> str | None:
         )
     return (
         f"of {summary['frames']:,} frames, {lost:,} were lost on the line and {damaged:,} damaged, "
-        "and their missing pixels are marked as lost; try another cable or USB socket"
+        f"and their missing pixels are marked as lost; {lazy.line_advice(device)}"
     )
+
+
+def _self_test(summary: Mapping[str, Any]) -> str | None:
+    verdict, checked = summary["self_test"], summary["self_test_frames"]
+    if summary["datagrams"] and 0 < checked < summary["frames"]:
+        return f"{verdict}, on the {checked:,} frames that the model had time for"
+    return verdict and str(verdict)
 
 
 def _gates(frames_by_width: dict[int, int]) -> str:
@@ -106,7 +108,8 @@ def capture_rows(summary: dict[str, Any], plan: lazy.Plan, device: lazy.Identity
         ("gates", plan.gate and _gates(summary["frames_by_gate_width"])),
         ("bits a pixel", bits and f"{bits:,.0f} on the link"),
         ("scan mode", rate and f"the link carries up to {rate:,.0f} pixels a second"),
-        ("self-test", summary["self_test"]),
+        ("datagrams", summary["datagrams"] and format_counts(summary["datagrams"])),
+        ("self-test", _self_test(summary)),
         ("wrote", ", ".join(map(str, files))),
         (
             "next",
