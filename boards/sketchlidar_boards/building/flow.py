@@ -203,14 +203,12 @@ def program(build: Build) -> None:
 def _link_rates(core: Core, clock_hz: int, baud: int) -> dict[str, float | None]:
     """On Ethernet the host sets a replay's pace, and the core's readout may set that of frames."""
     size = max(frame_bytes(core))
-    photons: float | None = replay_rate(core, baud)
-    frames = baud / BITS_A_BYTE / size
     if baud == GIGABIT:
-        readout = measure_timing(replace(core, ports=min(core.ports, 2)))
-        photons, frames = (
-            None,
-            min(clock_hz / (readout.header + readout.readout), MOST_BYTES_PER_SECOND / size),
-        )
+        timing = measure_timing(replace(core, ports=min(core.ports, 2)))
+        frames = min(clock_hz / (timing.header + timing.readout), MOST_BYTES_PER_SECOND / size)
+        photons = None
+    else:
+        photons, frames = replay_rate(core, baud), baud / BITS_A_BYTE / size
     return {"link_photons_per_second": photons, "link_frames_per_second": frames}
 
 

@@ -145,10 +145,8 @@ class Archive:
     def _sync(self) -> None:
         """Beside the capture, which cannot wait for a disk. A failure is raised by the next."""
         if self._syncing is None or self._syncing.done():
-            last, self._syncing = (
-                self._syncing,
-                self._beside.submit(_write_out, self._stream.fileno()),
-            )
+            last = self._syncing
+            self._syncing = self._beside.submit(_write_out, self._stream.fileno())
             self._synced = time.monotonic()
             if last is not None:
                 last.result()

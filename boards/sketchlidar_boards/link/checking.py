@@ -12,6 +12,7 @@ from sketchlidar.golden.model import GoldenCore
 from sketchlidar.tdc.config import Converter, Fault
 from sketchlidar.wire.decoder import Decoder
 from sketchlidar.wire.frame import Frame
+from sketchlidar_boards.capacity import fits
 from sketchlidar_boards.presets import PRESETS, Preset
 
 
@@ -59,8 +60,12 @@ def option_advice(device: Identity, option: str) -> str:
     def arguments(preset: Preset) -> str:
         if getattr(preset.core, option):
             return preset.name
+        words = f"{preset.name} {flag}"
+        alone = preset.core.plain.with_settings({option: 24 if option == "cycle_bits" else True})
+        if not fits(preset, alone):
+            words += f" --shape {alone.rows // 2}x{alone.cols}"
         slower = preset.option_clock_hz
-        return f"{preset.name} {flag}" + (f" --clock-mhz {slower / 1e6:g}" if slower else "")
+        return words + (f" --clock-mhz {slower / 1e6:g}" if slower else "")
 
     return _build(list(map(arguments, _presets_like(device))) or [f"PRESET {flag}"])
 

@@ -110,7 +110,7 @@ def test_a_board_with_no_gates_says_how_to_build_one(connection):
         connection.start(GATED, Run(Source.SCENE), STARTS)
 
 
-@pytest.mark.parametrize("option", ["gates", "cycle_bits"])
+@pytest.mark.parametrize("option", ["gates", "cycle_bits", "array"])
 @pytest.mark.parametrize("preset", PRESETS.values(), ids=PRESETS)
 def test_the_build_that_is_advised_has_the_option_and_fits(preset, option):
     advice = option_advice(Identity(0, preset.core.plain, preset.clock_hz, preset.baud), option)
@@ -118,7 +118,10 @@ def test_the_build_that_is_advised_has_the_option_and_fits(preset, option):
         read_core_file(args := make_parser().parse_args(command.split()[1:]))
         built = build._preset(args)
         assert getattr(built.core, option) and fits(built, built.core)
-        assert built.core.plain == preset.core.plain
+        rows = preset.core.rows // (
+            2 if preset.name == "ecpix-5-array" and option != "array" else 1
+        )
+        assert built.core.plain == replace(preset.core.plain, rows=rows)  # That one fills its RAM.
 
 
 class UnwrappedGate(Gate):

@@ -19,6 +19,8 @@ from tests.sim.virtual_board.rig import CORE, assert_same, random_photons
 
 LATENCY = 0.016
 
+SERIAL = {name: preset for name, preset in PRESETS.items() if not preset.ethernet}
+
 
 class Bridge:
     """A `Transport` whose answers are held until FTDI's timer next runs out.
@@ -86,7 +88,7 @@ def share_of_the_line(monkeypatch, bridge, commands=1000):
     return commands * (MOST_PAYLOAD + 9) * 10 / bridge.identity.baud / bridge.now
 
 
-@pytest.mark.parametrize("preset", PRESETS.values(), ids=PRESETS)
+@pytest.mark.parametrize("preset", SERIAL.values(), ids=SERIAL)
 def test_a_replay_fills_the_line_through_a_bridge_that_holds_receipts(preset, monkeypatch):
     assert share_of_the_line(monkeypatch, Bridge(identity_of(preset))) > 0.95
     monkeypatch.setattr(connection, "photon_window", lambda device: QUEUE_DEPTH)

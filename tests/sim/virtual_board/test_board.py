@@ -91,7 +91,9 @@ def test_a_real_divisor():
 def test_every_preset_with_every_source(preset):
     core = preset.core
     scan = random_photons(300, (1, 3, 4))
-    with VirtualBoard(core, clock_hz=preset.clock_hz, photons=scan) as board:
+    with VirtualBoard(
+        core, clock_hz=preset.clock_hz, photons=scan, ethernet=preset.ethernet
+    ) as board:
         photons = random_photons(5000, (1, core.rows, core.cols))
         sketch = board_sketch(photons, None, board.port)
         assert_same(sketch, fixed_sketch(photons, sketch.harmonics, core))
