@@ -117,7 +117,7 @@ def test_neither_a_touch_nor_an_unrelated_edit_costs_a_compilation(warm):
         ("tiny/called.py", "3", "4", 9),
         ("tiny/base.py", "1", "2", 8),
         ("tiny/intrinsics.py", "builder.add", "builder.sub", 5),
-        ("sketchlidar/_jit/decorator.py", "nogil=True", "nogil=False", 7),
+        ("sketchlidar/_jit/decorator.py", '"nogil": True', '"nogil": False', 7),
     ],
 )
 def test_an_edit_to_anything_compiled_in_is_noticed(warm, name, old, new, answer):
