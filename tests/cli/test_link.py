@@ -199,14 +199,17 @@ def test_a_capture_goes_on_until_the_disk_is_full_and_keeps_every_frame(cli, boa
     assert (tmp_path / "earlier-1" / "sketch.h5").read_bytes() == first
 
 
-def test_a_second_capture_keeps_the_first_and_one_that_fails_touches_nothing(cli, board, tmp_path):
+def test_a_second_capture_keeps_the_first_and_one_that_fails_touches_nothing(
+    cli, board, tmp_path, monkeypatch
+):
     def contents(folder):
         return {path.name: path.read_bytes() for path in folder.iterdir()}
 
     argv = ["capture", "--port", board.port, "-o", tmp_path]
     assert cli(*argv).status == 0
     first = contents(tmp_path)
-    during_capture(board, rig.dropped)
+    silence = during_capture(board, rig.Silence(frames=0))
+    rig.let_time_pass_only(monkeypatch, lambda: board.to_host is silence and silence.complete)
     assert cli(*argv, "--timeout", 2).status == 2
     assert contents(tmp_path) == first
     board.to_device = board.to_host = bytes
@@ -243,16 +246,16 @@ def test_a_wrong_frame_fails_the_self_test(cli, board, tmp_path, monkeypatch):
     assert cli("capture", "--port", board.port, "-o", tmp_path, "--no-self-test").status == 0
 
 
-def test_a_device_that_falls_silent_leaves_its_frames_saved(cli, board, tmp_path):
-    def fall_silent(packet):
-        board.to_host = rig.dropped
-        return packet
-
-    during_capture(board, Spoil(HEADER, fall_silent, [3]))
+def test_a_device_that_falls_silent_leaves_its_frames_saved(cli, board, tmp_path, monkeypatch):
+    assert cli("capture", "--port", board.port, "--frames", 3, "-o", tmp_path / "whole").status == 0
+    silence = during_capture(board, rig.Silence(frames=3))
+    rig.let_time_pass_only(monkeypatch, lambda: silence.complete)
     done = cli("capture", "--port", board.port, "--frames", 0, "--timeout", 2, "-o", tmp_path)
     assert done.status == 1
     assert "has not answered for 2 s" in done.err
-    assert load_sketch(tmp_path / "sketch.h5").shape[0] in (2, 3)
+    saved, whole = (load_sketch(path / "sketch.h5") for path in (tmp_path, tmp_path / "whole"))
+    assert np.array_equal(saved.z[:3], whole.z) and not saved.lost[:3].any()
+    assert saved.lost[3:].all()  # With two banks, the next frame's header may have come.
 
 
 @pytest.mark.parametrize(

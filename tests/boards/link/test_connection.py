@@ -138,7 +138,10 @@ def test_a_silent_port_times_out_in_words():
         assert os.read(silent.fileno(), 100)
 
 
-def test_a_port_that_is_something_else_is_told_apart():
+def test_a_port_that_is_something_else_is_told_apart(monkeypatch):
+    echoes, read = [], SerialTransport.read
+    monkeypatch.setattr(SerialTransport, "read", lambda *a: echoes.append(read(*a)) or echoes[-1])
+    rig.let_time_pass_only(monkeypatch, lambda: any(echoes))
     with pytest.raises(LinkError, match="bytes came, but no answer"):
         Connection("loop://", timeout=0.5)
 
@@ -162,11 +165,11 @@ def test_a_device_that_falls_silent_times_out(board, connection):
         connection.finish()
 
 
-def test_a_frame_may_last_longer_than_the_time_out(connection):
+def test_a_frame_may_last_longer_than_the_time_out(connection, monkeypatch):
     connection.timeout = 1.5
+    clock = rig.let_time_pass_only(monkeypatch, lambda: not connection._asking)
     connection.start(REGISTERS, Run(Source.PINS, length=2**32 - 1))
-    until = time.monotonic() + 2
-    while time.monotonic() < until:
+    while clock() < 5:
         connection.listen()
     assert not connection.idle
 

@@ -22,7 +22,8 @@ def test_what_a_full_backlog_drops_is_counted(monkeypatch):
     ):
         device.bind(("127.0.0.1", 0))
         host = worker.Worker(*device.getsockname())
-        threading.Thread(target=host.serve, args=(requests, answers), daemon=True).start()
+        serving = threading.Thread(target=host.serve, args=(requests, answers), daemon=True)
+        serving.start()
 
         def send(serials):
             """Once the second renewal after them has come, they have been dealt with."""
@@ -46,3 +47,5 @@ def test_what_a_full_backlog_drops_is_counted(monkeypatch):
         send(range(40, 42))
         assert read() == (2 * 499, DatagramCounts(received=4, lost=38))
         host.send(Datagram.FAREWELL)
+        asking.write(worker.REQUEST.pack(worker.LEAVE, 0))
+        serving.join()

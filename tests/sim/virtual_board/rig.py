@@ -2,6 +2,7 @@
 
 import itertools
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 
@@ -10,6 +11,8 @@ from sketchlidar.device.commands import Command, Source
 from sketchlidar.photons.recording import Recording
 from sketchlidar.photons.selection import select_photons
 from sketchlidar.wire.framing import DELIMITER, Deframer, Packet
+from sketchlidar.wire.packets import TRAILER
+from sketchlidar_boards.link import connection
 
 # Nothing divides evenly, a frame takes three packets, and there is more than one of everything.
 CORE = Core(
@@ -110,3 +113,33 @@ def during_capture(board, fault):
 
     board.to_device = Spoil(Command.START, watch, ALWAYS)
     return fault
+
+
+def let_time_pass_only(monkeypatch, when):
+    """Stop the host's clock except `when()`, so that a busy machine times nothing out."""
+    now = 0.0
+
+    def monotonic():
+        nonlocal now
+        now += 0.05 * bool(when())
+        return now
+
+    monkeypatch.setattr(connection, "time", SimpleNamespace(monotonic=monotonic))
+    return monotonic
+
+
+class Silence:
+    """A fault that passes `frames` trailers and then nothing.
+
+    It is `complete` when it is next called, since all that it passed has then reached the port.
+    """
+
+    def __init__(self, frames):
+        self._trailers, self._frames = Spoil(TRAILER, bytes, ALWAYS), frames
+        self.complete = False
+
+    def __call__(self, data):
+        self.complete = self._trailers.hits == self._frames
+        return b"".join(
+            self._trailers(bytes([byte])) for byte in data if self._trailers.hits < self._frames
+        )
