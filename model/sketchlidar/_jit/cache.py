@@ -9,7 +9,6 @@ import ast
 import functools
 import hashlib
 import importlib.util
-import logging
 import pickle
 import sys
 import time
@@ -21,8 +20,10 @@ from typing import Any
 import numba
 import numpy as np
 from numba.core import caching, serialize
+from numba.core.runtime import rtsys
 
 import sketchlidar
+from sketchlidar.progress import log
 
 _HASH_BYTES = hashlib.sha256().digest_size
 
@@ -30,11 +31,16 @@ _HASH_BYTES = hashlib.sha256().digest_size
 class SourceCache(caching.NullCache):  # type: ignore[misc]
     """What a Numba dispatcher keeps as its `_cache`. Whatever goes wrong, it only misses."""
 
-    def __init__(self, function: Any) -> None:
-        self._function = function
+    def __init__(self, function: Any, does: str | None = None) -> None:
+        self._function, self._does = function, does
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
+        if (found := self._load(signature, context)) is None and self._does:
+            log.info(f"compiling {self._does} for this processor; later runs will reuse it")
+        return found
+
+    def _load(self, signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)  # Numba's own cache loads the whole compiler, which is slow.
         try:
             stored = self._path(signature, context.codegen()).read_bytes()
             if stored[:_HASH_BYTES] != self._hash(body := stored[_HASH_BYTES:]):
@@ -76,7 +82,7 @@ class SourceCache(caching.NullCache):  # type: ignore[misc]
 
 @functools.cache
 def _announce_uncached() -> None:
-    logging.getLogger("sketchlidar").info(
+    log.info(
         "compiled code is not being kept, so the next run compiles it again; "
         "if that happens every time, set NUMBA_CACHE_DIR to a folder that can be written"
     )

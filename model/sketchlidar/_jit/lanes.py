@@ -35,6 +35,10 @@ class _LaneType(types.Type):  # type: ignore[misc]
         self.element, self.count = element, count
         super().__init__(f"{count} lanes of {element}")
 
+    @property
+    def size(self) -> int:
+        return int(self.count * self.element.bitwidth // 8)
+
 
 @register_model(_LaneType)
 class _LaneModel(models.PrimitiveModel):  # type: ignore[misc]
@@ -162,6 +166,24 @@ def filled(typing: Any, value: Any, like: Any) -> Any:
 
 
 @_instruction
+def widened(typing: Any, lanes: Any) -> Any:
+    """As many lanes, in double precision."""
+    return _LaneType(types.float64, lanes.count)(lanes), _convert
+
+
+@_instruction
+def narrowed(typing: Any, lanes: Any, like: Any) -> Any:
+    """`widened` lanes, back in the precision of `like`."""
+    return _kind(like)(lanes, like), _convert
+
+
+def _convert(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    given, wanted = signature.args[0], signature.return_type
+    convert = builder.fpext if wanted.size > given.size else builder.fptrunc
+    return convert(values[0], context.get_value_type(wanted))
+
+
+@_instruction
 def width(typing: Any, like: Any) -> Any:
     """The pixels in a block, in the precision of `like`."""
     return types.intp(like), lambda context, *_: context.get_constant(types.intp, _kind(like).count)
@@ -245,33 +267,39 @@ def prefetch(typing: Any, array: Any, offset: Any) -> Any:
 
 
 @_instruction
-def _as_lanes(typing: Any, floats: Any) -> Any:
-    """View the last axis of an array of floats as the lanes."""
-    kind = types.Array(_kind(floats), floats.ndim - 1, "C", aligned=False)
+def _as_lanes(typing: Any, memory: Any, rows: Any, columns: Any, like: Any) -> Any:
+    """View bytes as a matrix of lanes, from the first cache line that begins among them."""
+    kind = types.Array(_kind(like), 2, "C", aligned=False)
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        source = context.make_array(floats)(context, builder, values[0])
-        view = context.make_array(kind)(context, builder)
+        source = context.make_array(memory)(context, builder, values[0])
+        view, size = context.make_array(kind)(context, builder), cgutils.intp_t(kind.dtype.size)
+        gap = builder.neg(builder.ptrtoint(source.data, size.type))
+        gap = builder.urem(gap, size.type(_BYTES))
         context.populate_array(
             view,
-            data=builder.bitcast(source.data, view.data.type),
-            shape=cgutils.unpack_tuple(builder, source.shape)[:-1],
-            strides=cgutils.unpack_tuple(builder, source.strides)[:-1],
-            itemsize=_BYTES,
+            data=cgutils.pointer_add(builder, source.data, gap, view.data.type),
+            shape=list(values[1:3]),
+            strides=[builder.mul(values[2], size), size],
+            itemsize=size,
             meminfo=source.meminfo,
         )
-        context.nrt.incref(builder, floats, values[0])
+        context.nrt.incref(builder, memory, values[0])
         return view._getvalue()
 
-    return kind(floats), lower
+    return kind(memory, types.intp, types.intp, like), lower
 
 
 def scratch(rows: int, columns: int, like: Any) -> LaneArray:
-    """An uninitialised matrix of lanes, in the precision of the array of floats `like`."""
+    """An uninitialised matrix of lanes, in the precision of `like`."""
     raise TypeError("lanes exist only in compiled code")
 
 
 @overload(scratch)
 def _scratch(rows, columns, like):  # type: ignore[no-untyped-def]
-    count = _kind(like).count
-    return lambda rows, columns, like: _as_lanes(np.empty((rows, columns, count), like.dtype))
+    size = _kind(like).size
+
+    def allocate(rows, columns, like):  # type: ignore[no-untyped-def]
+        return _as_lanes(np.empty(rows * columns * size + _BYTES, np.uint8), rows, columns, like)
+
+    return allocate

@@ -61,7 +61,7 @@ class Package:
         # The decorator is copied too, so that it can be edited.
         ours = Path(sketchlidar.__file__).parent
         shutil.copytree(ours / "_jit", root / "sketchlidar/_jit", ignore=lambda *_: ["__pycache__"])
-        for name in "__init__.py", "__init__.pyi", "_released.py":
+        for name in "__init__.py", "__init__.pyi", "_released.py", "progress.py":
             shutil.copy(ours / name, root / "sketchlidar")
 
     def run(self, call="kernel(2)", meanwhile=""):
@@ -171,3 +171,11 @@ def test_with_no_folder_to_write_in_it_runs_uncached_and_says_so_once(tiny):
     assert tiny.said.count("NUMBA_CACHE_DIR") == 1
     tiny.environment["NUMBA_CACHE_DIR"] = str(tiny.root / "elsewhere")
     assert [tiny.run(), tiny.run()] == ["7 compiled", "7 loaded"]
+
+
+def test_a_slow_kernel_says_that_it_is_compiling_and_only_then(tiny):
+    tiny.edit("tiny/kernel.py", "@compiled()", '@compiled(does="the sum")')
+    assert tiny.run() == "7 compiled"
+    assert "compiling the sum" in tiny.said
+    assert tiny.run() == "7 loaded"
+    assert not tiny.said

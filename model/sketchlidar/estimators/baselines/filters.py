@@ -37,7 +37,7 @@ def highest_bins(pulse: IrfTable, bins: Histogram, start: Ints) -> tuple[Floats,
     return position, height
 
 
-@compiled()
+@compiled(does="the matched filter")
 def matched_filter(pulse: IrfTable, bins: Histogram, start: Ints) -> tuple[Floats, Floats]:
     """The t, between bins too, that maximises each pixel's sum_x y_x h(x - t), and that maximum."""
     position, height = np.empty(len(start) - 1), np.full(len(start) - 1, -1.0)

@@ -17,7 +17,7 @@ DECISIVE = 7.0
 """The gain in log-likelihood by which a narrow pulse is surely at an edge of its wide bin."""
 
 
-@compiled()
+@compiled(does="the fit of histograms")
 def fit_mixtures(
     pulse: IrfTable, bins: Histogram, start: Ints, surfaces: int
 ) -> tuple[Floats, Floats, Floats, Bools]:

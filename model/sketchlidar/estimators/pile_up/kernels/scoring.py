@@ -134,7 +134,7 @@ def _limited(given: Instrument, surfaces: int, p: int, value: Lanes, step: Lanes
     return np.minimum(np.maximum(value + step, given.least_background), most)
 
 
-@compiled()
+@compiled(does="the pile-up fit")
 def polish(
     dead_time: float | None, given: Instrument, data: Floats, parameters: Floats, out: Floats
 ) -> None:
