@@ -73,7 +73,7 @@ def _against_dense(one: sl.Sketch, two: sl.Sketch) -> Iterator[Figure]:
     dense = dense_decoder(one)
     gap = circular_difference(dense(), sl.reconstruct(one, IRF).tof.ravel(), PERIOD)
     assert np.median(abs(gap)) < 1, "the two decoders must be doing the same job"
-    cases = [("one surface", one, 1, 8), ("two surfaces", two, 2, 0.2), ("auto", two, "auto", None)]
+    cases = [("one surface", one, 1, 8), ("two surfaces", two, 2, 2), ("auto", two, "auto", 1)]
     for name, sketch, surfaces, target in cases:
         ours = partial(sl.reconstruct, sketch, IRF, surfaces=surfaces)
         yield against_dense(name, ours, dense, repeats=15, at_least=target)

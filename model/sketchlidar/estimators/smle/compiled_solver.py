@@ -1,62 +1,83 @@
 """The default solver: tables for the compiled kernels, and arrays in the form that they take."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from sketchlidar.arrays import Bools, Floats
-from sketchlidar.estimators.smle.fit import Fit, Pixels
+from sketchlidar.arrays import Array, Bools, Floats
+from sketchlidar.estimators.smle.fit import BACKGROUND_FLOOR, Fit, Pixels
 from sketchlidar.estimators.smle.irf_uncertainty import IrfUncertainty
 from sketchlidar.estimators.smle.kernels import diagnostics
-from sketchlidar.estimators.smle.kernels.gauss_newton import Eigenbasis, fit_single, make_eigenbasis
+from sketchlidar.estimators.smle.kernels.gauss_newton import fit_single, make_eigenbasis
 from sketchlidar.estimators.smle.kernels.grid_search import Grid, make_grid
 from sketchlidar.estimators.smle.kernels.levenberg_marquardt import fit_several
 from sketchlidar.estimators.smle.kernels.weights import Pairs, make_pairs
 from sketchlidar.estimators.smle.newton import minimise
 from sketchlidar.estimators.smle.visibility import resolution, visible_response
+from sketchlidar.measurement.irf import Irf
 from sketchlidar.measurement.moments import SketchModel
+from sketchlidar.measurement.window import Window
+
+Table = TypeVar("Table")
 
 _IRLS_ROUNDS = 30
 _ROUNDING = float(np.finfo(np.float32).eps)
+_MOST_WEIGHT_ERROR = 0.02  # of the least eigenvalue of the second moment
 
 
 @dataclass(frozen=True, eq=False)
 class CompiledSolver:
-    """A `Solver` that works on blocks of pixels in vector lanes, without the GIL."""
+    """A `Solver` that works on blocks of pixels in vector lanes, without the GIL.
+
+    Pixels go in single precision, twice as many at a time, unless rounding could show in them.
+    """
 
     model: SketchModel
-    _pair_tables: dict[IrfUncertainty | None, Pairs] = field(default_factory=dict, repr=False)
+    _tables: dict[object, Any] = field(default_factory=dict, repr=False)
 
-    def fit_one(self, pixels: Pixels) -> Fit:
-        bright = pixels.count > self._most_photons_in_float32
-        if not bright.any():
-            return self._fit_one(pixels, *self._tables32)
-        fit = self._fit_one(pixels[bright], self._grid, self._basis).spread_over(bright)
-        if not bright.all():
-            fit[~bright] = self._fit_one(pixels[~bright], *self._tables32)
-        return fit
+    def fit_one(self, pixels: Pixels) -> tuple[Fit, Floats]:
+        matched = np.empty(len(pixels))
 
-    def residual_peaks(
-        self, pixels: Pixels, fit: Fit, uncertainty: IrfUncertainty | None, number: int
-    ) -> Floats:
+        def fit_in(dtype: type, index: Bools | slice) -> Fit:
+            some = pixels[index]
+            fit, explained = Fit.blank(len(some), 1), np.empty((len(some), 1))
+            tables = self._grid(dtype), self._table(make_eigenbasis, dtype), self._period
+            fit_single(*tables, *_data(some), *_columns(fit), explained)
+            matched[index] = explained[:, 0]
+            return fit
+
+        return _by_precision(fit_in, pixels.count > self._most_photons(0.1)), matched
+
+    def residual_peaks(self, pixels: Pixels, fit: Fit, number: int) -> Floats:
         turns, inputs = np.empty((len(pixels), number)), (*_data(pixels), *self._turns(fit))
-        diagnostics.find_peaks(self._grid, self._pairs(uncertainty), *inputs, turns)
+        diagnostics.find_peaks(*self._exact_tables, *inputs, turns)
         return turns * self._period
 
     def least_squares(
-        self, pixels: Pixels, starts: Floats, weights: Fit, uncertainty: IrfUncertainty | None
+        self,
+        pixels: Pixels,
+        starts: Floats,
+        weights: Fit,
+        uncertainty: IrfUncertainty | None,
+        goal: Floats | None = None,
     ) -> Fit:
-        return self._several(pixels, starts, weights, uncertainty, rounds=0)
+        _, tries, surfaces = starts.shape
+        flat = starts.reshape(len(pixels), tries * surfaces)
+        return self._several(pixels, flat, surfaces, weights, uncertainty, goal=goal)
+
+    def with_peak(self, pixels: Pixels, fit: Fit, uncertainty: IrfUncertainty | None) -> Fit:
+        return self._several(pixels, fit.position, fit.surfaces + 1, fit, uncertainty)
 
     def irls(self, pixels: Pixels, fit: Fit) -> Fit:
-        return self._several(pixels, fit.position[:, None], fit, None, rounds=_IRLS_ROUNDS)
+        return self._several(pixels, fit.position, fit.surfaces, fit, None, rounds=_IRLS_ROUNDS)
 
     def maximise_likelihood(self, pixels: Pixels, fit: Fit) -> Fit:
         def loss(pixels: Pixels, position: Floats, fraction: Floats) -> Floats:
             value = np.empty((len(pixels), 1))
             state = position / self._period, np.ascontiguousarray(fraction)
-            diagnostics.gaussian_loss(self._grid, self._pairs(None), *_data(pixels), *state, value)
+            diagnostics.gaussian_loss(*self._exact_tables, *_data(pixels), *state, value)
             return value[:, 0]
 
         return minimise(loss, pixels, fit, resolution(self.model))
@@ -64,78 +85,102 @@ class CompiledSolver:
     def diagnose(self, pixels: Pixels, fit: Fit, *, weighted: bool) -> Fit:
         deviation, chi_squared = np.empty(fit.position.shape), np.empty((len(pixels), 1))
         inputs = *_data(pixels), *self._turns(fit)
-        diagnostics.diagnose(
-            self._grid, self._pairs(None), weighted, *inputs, deviation, chi_squared
-        )
+        diagnostics.diagnose(*self._exact_tables, weighted, *inputs, deviation, chi_squared)
         return replace(fit, deviation=deviation * self._period, chi_squared=chi_squared[:, 0])
-
-    def _fit_one(self, pixels: Pixels, grid: Grid, basis: Eigenbasis) -> Fit:
-        fit = Fit.blank(len(pixels), 1)
-        inputs = grid, basis, self._period, *_data(pixels)
-        fit_single(*inputs, fit.position, fit.fraction, fit.deviation, *_columns(fit))
-        return fit
 
     def _several(
         self,
         pixels: Pixels,
         starts: Floats,
+        surfaces: int,
         weights: Fit,
         uncertainty: IrfUncertainty | None,
-        rounds: int,
+        *,
+        rounds: int = 0,
+        goal: Floats | None = None,
     ) -> Fit:
-        _, tries, surfaces = starts.shape
-        fit = Fit.blank(len(pixels), surfaces)
-        fit_several(
-            self._grid,
-            self._pairs(uncertainty),
-            resolution(self.model) / self._period,
-            rounds,
-            *_data(pixels),
-            *self._turns(weights),
-            np.ascontiguousarray(starts.reshape(-1, tries * surfaces) / self._period),
-            fit.position,
-            fit.fraction,
-            *_columns(fit),
-        )
-        return replace(fit, position=fit.position * self._period)
+        def fit_in(dtype: type, index: Bools | slice) -> Fit:
+            some = pixels[index]
+            fit = Fit.blank(len(some), surfaces)
+            fit_several(
+                self._grid(dtype),
+                self._table(make_pairs, uncertainty, dtype),
+                resolution(self.model) / self._period,
+                rounds,
+                *_data(some),
+                *self._turns(weights[index]),
+                np.ascontiguousarray(starts[index] / self._period),
+                np.full((len(some), 1), np.inf) if goal is None else goal[index].reshape(-1, 1),
+                *_columns(fit),
+            )
+            fit.position[:] *= self._period
+            fit.deviation[:] *= self._period
+            return fit
+
+        if not len(pixels):
+            return Fit.blank(0, surfaces)
+        most = self._most_photons(0.025)  # Steps are chosen by small differences of chi-squared.
+        if uncertainty is not None:
+            # Its n / `photons` stretches the largest eigenvalue, m, beside the floor's.
+            stretch = _MOST_WEIGHT_ERROR * BACKGROUND_FLOOR / 2 / _ROUNDING / pixels.z.shape[1]
+            most = min(most, uncertainty.photons * (stretch - 1))
+        return _by_precision(fit_in, pixels.count > most)
 
     def _turns(self, fit: Fit) -> tuple[Floats, Floats]:
         turns = np.ascontiguousarray(fit.position / self._period)
         return turns, np.ascontiguousarray(fit.fraction)
 
-    def _pairs(self, uncertainty: IrfUncertainty | None) -> Pairs:
-        if uncertainty not in self._pair_tables:
-            self._pair_tables[uncertainty] = make_pairs(self.model, uncertainty)
-        return self._pair_tables[uncertainty]
-
     @property
     def _period(self) -> float:
         return self.model.window.period
 
-    @cached_property
-    def _most_photons_in_float32(self) -> float:
-        """The count up to which single precision errs by about 1% of the shot noise at most."""
+    def _most_photons(self, noise: float) -> float:
+        """The count up to which single precision errs by 1% of the shot noise at most.
+
+        `noise` is that of one photon's features, where it is least.
+        """
         in_position = self.model.irf.width / self.model.window.span
-        in_features = 0.1 / max(self.model.harmonics)
-        return (0.01 * min(in_position, in_features) / _ROUNDING) ** 2
+        return (0.01 * min(in_position, noise / max(self.model.harmonics)) / _ROUNDING) ** 2
 
-    @cached_property
-    def _grid(self) -> Grid:
-        return make_grid(np.array(self.model.harmonics), visible_response(self.model), np.float64)
+    def _grid(self, dtype: type) -> Grid:
+        return self._table(_grid_of, dtype)
 
-    @cached_property
-    def _basis(self) -> Eigenbasis:
-        return make_eigenbasis(self.model, np.float64)
+    @property
+    def _exact_tables(self) -> tuple[Grid, Pairs]:
+        return self._grid(np.float64), self._table(make_pairs, None, np.float64)
 
-    @cached_property
-    def _tables32(self) -> tuple[Grid, Eigenbasis]:
-        grid = make_grid(np.array(self.model.harmonics), visible_response(self.model), np.float32)
-        return grid, make_eigenbasis(self.model, np.float32)
+    def _table(self, make: Callable[..., Table], *given: object) -> Table:
+        if (key := (make, *given)) not in self._tables:
+            self._tables[key] = make(self.model, *given)
+        return cast(Table, self._tables[key])
+
+
+def compile_fit(*, several: bool) -> None:
+    """Have the usual kernel for one surface, or for several, in the cache ahead of need."""
+    solver = CompiledSolver(SketchModel(Irf.gaussian(2), Window(0, 32), (1, 2)))
+    pixel = Pixels(np.zeros((1, 2), complex), np.ones(1))
+    if several:
+        solver.with_peak(pixel, Fit.blank(1, 0), None)
+    else:
+        solver.fit_one(pixel)
+
+
+def _grid_of(model: SketchModel, dtype: type) -> Grid:
+    return make_grid(np.array(model.harmonics), visible_response(model), dtype)
+
+
+def _by_precision(fit_in: Callable[[type, Bools | slice], Fit], bright: Bools) -> Fit:
+    if bright.all() or not bright.any():
+        return fit_in(np.float64 if bright.any() else np.float32, slice(None))
+    fit = fit_in(np.float64, bright).spread_over(bright)
+    fit[~bright] = fit_in(np.float32, ~bright)
+    return fit
 
 
 def _data(pixels: Pixels) -> tuple[Floats, Floats]:
     return pixels.z.view(float), pixels.count.reshape(-1, 1)
 
 
-def _columns(fit: Fit) -> tuple[Floats, Bools]:
-    return fit.chi_squared.reshape(-1, 1), fit.converged.reshape(-1, 1)
+def _columns(fit: Fit) -> tuple[Array, Array, Array, Array, Array]:
+    layers = fit.position, fit.fraction, fit.deviation
+    return *layers, fit.chi_squared.reshape(-1, 1), fit.converged.reshape(-1, 1)

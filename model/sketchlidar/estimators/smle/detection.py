@@ -23,10 +23,9 @@ def detect_surfaces(
 ) -> Fit:
     """The weighted fit of as many surfaces as each pixel shows, with room for `most`."""
     found = Fit.blank(len(pixels), most)
-    fit = solver.fit_one(pixels)
-    unweighted = solver.least_squares(pixels, fit.position[:, None], found.first(0), None)
-    gain = pixels.chi_squared_of_background() - unweighted.chi_squared
-    index = np.flatnonzero(gain > threshold(pixels.count))
+    found.chi_squared[:] = pixels.chi_squared_of_background()
+    fit, matched = solver.fit_one(pixels)
+    index = np.flatnonzero(matched > threshold(pixels.count))
     fit = fit[index]
     while index.size:
         found.first(fit.surfaces)[index] = fit
@@ -46,22 +45,25 @@ def _one_more(
     threshold is the one for that many. A real one must also stand out from the IRF uncertainty.
     A fit that leaves only shot noise confirms the IRF, and narrows that uncertainty.
     """
-    background = pixels.count * (1 - weighting_fractions(fit.fraction).sum(axis=1))
+    background = pixels.count * (1 - np.einsum("pk->p", weighting_fractions(fit.fraction)))
     level = threshold(np.maximum(background, _FEWEST_IN_A_CLUSTER))
     index = np.flatnonzero(fit.chi_squared > level)
-    more = add_surface(solver, pixels[index], fit[index], None)
-    beyond_chance = fit.chi_squared[index] - more.chi_squared > level[index]
-    index = index[beyond_chance]
+    goal = (fit.chi_squared - level)[index]
+    more = add_surface(solver, pixels[index], fit[index], None, goal)
+    beyond_chance = more.chi_squared < goal
+    index, more = index[beyond_chance], more[beyond_chance]
 
-    pixels, fit = pixels[index], fit[index]
-    more = restart_with_beam(
-        solver, pixels, irls_or_restart(solver, pixels, fit, more[beyond_chance])
-    )
-    good, gain = is_plausible(solver, more), np.empty(len(index))
+    pixels, fit, level = pixels[index], fit[index], np.minimum(level[index], _THREE_SIGMA)
+    narrow = IrfUncertainty.narrow(solver.model, irf_tolerance)
+    # The narrow uncertainty multiplies the covariance by this at most, which bounds the gain.
+    inflation = 1 + pixels.count * fit.fraction.max(axis=1) / narrow.photons
+    gain = fit.chi_squared / inflation - more.chi_squared
+    more = restart_with_beam(solver, pixels, irls_or_restart(solver, pixels, fit, more))
+    good = is_plausible(solver, more)
     for part, uncertainty in (
-        (good, IrfUncertainty.narrow(solver.model, irf_tolerance)),
+        (good & (gain <= level), narrow),
         (~good, IrfUncertainty.wide(solver.model, irf_tolerance)),
     ):
         gain[part] = chi_squared_gain(solver, pixels[part], fit[part], more[part], uncertainty)
-    real = gain > np.minimum(level[index], _THREE_SIGMA)
+    real = gain > level
     return index[real], more[real]

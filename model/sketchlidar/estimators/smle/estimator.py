@@ -65,11 +65,7 @@ class Estimator:
             settings = self._settings(surfaces=surfaces, false_alarm=false_alarm)
             return found.result(settings, self._sketch.bin_width, trim=True)
         self._check_identifiable(surfaces)
-        found = self._run(
-            lambda some, _: fit_surfaces(solver, some, surfaces),
-            surfaces,
-            finished=surfaces == 1 and self._loss == "weighted",
-        )
+        found = self._run(lambda some, _: fit_surfaces(solver, some, surfaces), surfaces)
         return found.result(self._settings(surfaces=surfaces), self._sketch.bin_width)
 
     def refine(self, tof: Floats) -> Result:
@@ -88,8 +84,8 @@ class Estimator:
                 f"{2 * m} numbers in which the IRF shows; lower `surfaces` to {m} or raise `m`"
             )
 
-    def _run(self, find: _Finder, room: int, *, finished: bool = False) -> Assembly:
-        """Fit every pixel that has photons. A `finished` fit needs no `minimise_loss`."""
+    def _run(self, find: _Finder, room: int) -> Assembly:
+        """Fit every pixel that has photons."""
         sketch, solver, m = self._sketch, self._solver, len(self._sketch.harmonics)
         z, count = sketch.z.reshape(-1, m), sketch.count.ravel()
         background = background_sketch(solver.model, count)
@@ -105,7 +101,7 @@ class Estimator:
                 # The share of background is not known until a first fit has been made.
                 fit = find(Pixels(pixels.z - background, pixels.count), index)
                 pixels, fit = without_background(solver, pixels, background, fit)
-            if not finished or background is not None:
+            if self._loss != "weighted":
                 fit = minimise_loss(solver, pixels, fit, self._loss)
             _report(fit if index is batch else fit.spread_over(lit), m, assembly, batch)
 

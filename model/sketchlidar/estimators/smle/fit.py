@@ -18,7 +18,11 @@ class Rows:
     """Arrays with a row for each pixel, indexed together."""
 
     def __getitem__(self, index: Array | slice) -> Self:
-        return type(self)(*(getattr(self, field.name)[index] for field in fields(self)))
+        if isinstance(index, slice):
+            return type(self)(*(values[index] for values in vars(self).values()))
+        # `take` copies whole rows, and is several times as fast as indexing.
+        rows = np.flatnonzero(index) if index.dtype == bool else index
+        return type(self)(*(values.take(rows, axis=0) for values in vars(self).values()))
 
     def __setitem__(self, index: Array | slice, other: Self) -> None:
         for field in fields(self):
@@ -50,7 +54,7 @@ class Fit(Rows):
     fraction: Floats
     """Never negative. The sum is left free, so noise or a wrong IRF may carry it above 1."""
     deviation: Floats
-    """Of `position`. NaN until `diagnose` gives it."""
+    """Of `position`. NaN where the step that made the fit does not give it."""
     chi_squared: Floats
     """n r' W r, under the weights of the step that made the fit."""
     converged: Bools
@@ -106,21 +110,36 @@ class Solver(Protocol):
     @property
     def model(self) -> SketchModel: ...
 
-    def fit_one(self, pixels: Pixels) -> Fit:
-        """The weighted fit of one surface, from a global search, with its diagnostics."""
+    def fit_one(self, pixels: Pixels) -> tuple[Fit, Floats]:
+        """The weighted fit of one surface, from a global search, with its deviation.
 
-    def residual_peaks(
-        self, pixels: Pixels, fit: Fit, uncertainty: IrfUncertainty | None, number: int
-    ) -> Floats:
+        Beside it, how much of the chi-squared of pure background that search's peak explains.
+        """
+
+    def residual_peaks(self, pixels: Pixels, fit: Fit, number: int) -> Floats:
         """The positions at which a pulse best matches W r, best first: shape (pixels, number)."""
 
     def least_squares(
-        self, pixels: Pixels, starts: Floats, weights: Fit, uncertainty: IrfUncertainty | None
+        self,
+        pixels: Pixels,
+        starts: Floats,
+        weights: Fit,
+        uncertainty: IrfUncertainty | None,
+        goal: Floats | None = None,
     ) -> Fit:
-        """The lowest minimum of r' W r, W fixed, from `starts` of shape (pixels, tries, K)."""
+        """The lowest minimum of r' W r, W fixed, from `starts` of shape (pixels, tries, K).
+
+        Where it cannot come below the chi-squared `goal`, a rougher one may be returned.
+        """
+
+    def with_peak(self, pixels: Pixels, fit: Fit, uncertainty: IrfUncertainty | None) -> Fit:
+        """`least_squares` from the surfaces of `fit`, and one at its residual's highest peak."""
 
     def irls(self, pixels: Pixels, fit: Fit) -> Fit:
-        """Iteratively reweighted least squares: the nearby minimum of r' W r under its own W."""
+        """Iteratively reweighted least squares: the nearby minimum of r' W r under its own W.
+
+        It has its deviations.
+        """
 
     def maximise_likelihood(self, pixels: Pixels, fit: Fit) -> Fit:
         """The nearby minimum of log det S + n r' S^-1 r, from a weighted fit."""

@@ -7,36 +7,54 @@ from sketchlidar.estimators.smle.fit import Fit, Pixels, Solver
 from sketchlidar.estimators.smle.irf_uncertainty import IrfUncertainty
 from sketchlidar.estimators.smle.thresholds import plausible_chi_squared
 from sketchlidar.estimators.smle.visibility import highest_side_lobe, resolution
+from sketchlidar.measurement.window import circular_difference
 
 _MISLEADING_LOBE = 0.2  # Harmonics 1..m and a plain pulse stay below 0.13.
 _BEAM_WIDTHS = (8, 64)  # The second is tried only for three surfaces or more.
 _BRANCHES = 5
+_ELSEWHERE = 3  # resolutions, which is about the main lobe of a match
+_DECISIVE = 4  # times the chi-squared that is left
 _POOR_FIT = 2  # times the plausible chi-squared
 _SAME_MINIMUM = 0.01  # in chi-squared
 
 
 def fit_surfaces(solver: Solver, pixels: Pixels, surfaces: int) -> Fit:
     """The weighted fit of a given number of surfaces."""
-    fit = solver.fit_one(pixels)
+    fit, _ = solver.fit_one(pixels)
     while fit.surfaces < surfaces:
         fit = irls_or_restart(solver, pixels, fit, add_surface(solver, pixels, fit, None))
     return restart_with_beam(solver, pixels, fit) if surfaces > 1 else fit
 
 
 def add_surface(
-    solver: Solver, pixels: Pixels, fit: Fit, uncertainty: IrfUncertainty | None
+    solver: Solver,
+    pixels: Pixels,
+    fit: Fit,
+    uncertainty: IrfUncertainty | None,
+    goal: Floats | float = np.inf,
 ) -> Fit:
-    """The best fit with one more surface, under the weights of `fit`.
+    """The best fit with one more surface under the weights of `fit`, wherever that beats `goal`.
 
-    It starts with the new surface where the residual asks for one, and with each present surface
-    split in two.
+    It starts with the new surface where the residual asks for one, and then with each present
+    surface split in two. What a split could gain is still in the residual of a fit that has put
+    the new surface elsewhere. So where that is far less than the new surface gains, none is tried.
     """
-    surfaces, apart = fit.surfaces, resolution(solver.model) / 2
-    starts = np.empty((len(pixels), surfaces + 1, surfaces + 1))
-    starts[:, :, :surfaces] = fit.position[:, None] - apart * np.eye(surfaces + 1, surfaces, -1)
-    starts[:, 0, surfaces:] = solver.residual_peaks(pixels, fit, uncertainty, 1)
-    starts[:, 1:, surfaces] = fit.position + apart
-    return solver.least_squares(pixels, starts, fit, uncertainty)
+    more, step = solver.with_peak(pixels, fit, uncertainty), resolution(solver.model)
+    gaps = circular_difference(
+        more.position[:, :-1], more.position[:, -1:], solver.model.window.period
+    )
+    settled = (abs(gaps) > _ELSEWHERE * step).all(axis=1) & (uncertainty is None)
+    settled &= fit.chi_squared > _DECISIVE * more.chi_squared
+    index = np.flatnonzero(~settled)
+    fit, surfaces = fit[index], fit.surfaces
+    starts = np.empty((len(index), surfaces, surfaces + 1))
+    starts[:, :, :surfaces] = fit.position[:, None] - step / 2 * np.eye(surfaces)
+    starts[:, :, surfaces] = fit.position + step / 2
+    goal = np.minimum(goal, more.chi_squared)[index]
+    split = solver.least_squares(pixels[index], starts, fit, uncertainty, goal)
+    better = split.chi_squared < more.chi_squared[index]
+    more[index[better]] = split[better]
+    return more
 
 
 def irls_or_restart(solver: Solver, pixels: Pixels, fewer: Fit, more: Fit) -> Fit:
@@ -47,6 +65,8 @@ def irls_or_restart(solver: Solver, pixels: Pixels, fewer: Fit, more: Fit) -> Fi
     """
     more = solver.irls(pixels, more)
     poor = np.flatnonzero(more.chi_squared > _POOR_FIT * _plausible(solver, more))
+    if not poor.size:
+        return more
     some, uncertainty = pixels[poor], IrfUncertainty.wide(solver.model)
     other = add_surface(solver, some, fewer[poor], uncertainty)
     held = solver.least_squares(some, more.position[poor, None], fewer[poor], uncertainty)
@@ -105,7 +125,7 @@ def _beam_search(solver: Solver, pixels: Pixels, surfaces: int, width: int) -> F
     beam = Fit.blank(len(pixels), 0)
     while beam.surfaces < surfaces:
         peaks = _BRANCHES if beam.surfaces else width
-        found = solver.residual_peaks(pixels[rows.repeat(kept)], beam, None, peaks)
+        found = solver.residual_peaks(pixels[rows.repeat(kept)], beam, peaks)
         new = np.column_stack([found, beam.position + resolution(solver.model)])
         starts = np.column_stack([beam.position.repeat(new.shape[1], axis=0), new.ravel()])
         tries = kept * new.shape[1]

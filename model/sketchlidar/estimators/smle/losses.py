@@ -19,14 +19,14 @@ def fit_from(solver: Solver, pixels: Pixels, start: Floats) -> Fit:
 
 
 def minimise_loss(solver: Solver, pixels: Pixels, weighted: Fit, loss: str) -> Fit:
-    """Move from the weighted fit to the nearby minimum of `loss`, and add the diagnostics."""
+    """Move from the weighted fit to the nearby minimum of another `loss`, with its diagnostics."""
     done = Fit.blank(len(pixels), weighted.surfaces)
     done.chi_squared[:] = pixels.chi_squared_of_background()
     for surfaces, index in _groups(weighted.fraction > 0):
         some, fit = pixels[index], weighted.first(surfaces)[index]
         if loss == "least-squares":
             fit = solver.least_squares(some, fit.position[:, None], fit.first(0), None)
-        elif loss == "gaussian":
+        else:
             fit = solver.maximise_likelihood(some, fit)
         done.first(surfaces)[index] = solver.diagnose(some, fit, weighted=loss != "least-squares")
     return done
@@ -48,6 +48,7 @@ def without_background(
 
 
 def _irls(solver: Solver, pixels: Pixels, fit: Fit, present: Bools) -> Fit:
+    fit.chi_squared[:] = pixels.chi_squared_of_background()
     for surfaces, index in _groups(present):
         fit.first(surfaces)[index] = solver.irls(pixels[index], fit.first(surfaces)[index])
     return fit

@@ -25,14 +25,17 @@ class ScipySolver:
 
     model: SketchModel
 
-    def fit_one(self, pixels: Pixels) -> Fit:
-        nothing = Fit.blank(len(pixels), 0)
-        start = self.residual_peaks(pixels, nothing, None, 1)[:, None]
-        fit = self.irls(pixels, self.least_squares(pixels, start, nothing, None))
-        return self.diagnose(pixels, fit, weighted=True)
+    def fit_one(self, pixels: Pixels) -> tuple[Fit, Floats]:
+        unweighted = self.with_peak(pixels, Fit.blank(len(pixels), 0), None)
+        matched = pixels.chi_squared_of_background() - unweighted.chi_squared
+        return self.irls(pixels, unweighted), matched
+
+    def with_peak(self, pixels: Pixels, fit: Fit, uncertainty: IrfUncertainty | None) -> Fit:
+        start = np.column_stack([fit.position, self.residual_peaks(pixels, fit, 1, uncertainty)])
+        return self.least_squares(pixels, start[:, None], fit, uncertainty)
 
     def residual_peaks(
-        self, pixels: Pixels, fit: Fit, uncertainty: IrfUncertainty | None, number: int
+        self, pixels: Pixels, fit: Fit, number: int, uncertainty: IrfUncertainty | None = None
     ) -> Floats:
         peaks = []
         for z, n, t, a in _each(pixels, fit):
@@ -47,7 +50,12 @@ class ScipySolver:
         return np.reshape(peaks, (len(pixels), number))
 
     def least_squares(
-        self, pixels: Pixels, starts: Floats, weights: Fit, uncertainty: IrfUncertainty | None
+        self,
+        pixels: Pixels,
+        starts: Floats,
+        weights: Fit,
+        uncertainty: IrfUncertainty | None,
+        goal: Floats | None = None,
     ) -> Fit:
         def lowest(z: Floats, white: Floats, tries: Floats) -> Solution:
             return min((self._minimise(z, white, t) for t in tries), key=lambda s: s[2])
@@ -69,7 +77,8 @@ class ScipySolver:
                 t, a = t + 0.7 * (new_t - t), a + 0.7 * (new_a - a)  # Whole steps can cycle.
             return new_t, new_a, chi_squared, False
 
-        return _collect((iterate(*row) for row in _each(pixels, fit)), len(pixels), fit.surfaces)
+        fit = _collect((iterate(*row) for row in _each(pixels, fit)), len(pixels), fit.surfaces)
+        return replace(fit, deviation=self.diagnose(pixels, fit, weighted=True).deviation)
 
     def maximise_likelihood(self, pixels: Pixels, fit: Fit) -> Fit:
         def maximise(z: Floats, n: float, t: Floats, a: Floats) -> Solution:

@@ -1,5 +1,6 @@
 """How much chi-squared chance alone can leave, and how much of it a false surface can explain."""
 
+import functools
 import math
 from dataclasses import dataclass
 from statistics import NormalDist
@@ -39,6 +40,7 @@ class Threshold:
     level: Floats
 
     @classmethod
+    @functools.lru_cache(maxsize=4)
     def of(cls, model: SketchModel, false_alarm: float) -> "Threshold":
         # f is scaled to unit variance, and its slope is by the angle 2 pi x / T.
         terms = visible_response(model).conj()

@@ -1,8 +1,12 @@
 """The compiled solver against the one that follows the equations."""
 
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 import pytest
 
+from sketchlidar import reconstruct
 from sketchlidar.estimators.smle.compiled_solver import CompiledSolver
 from sketchlidar.estimators.smle.fit import Fit, Pixels
 from sketchlidar.estimators.smle.irf_uncertainty import IrfUncertainty
@@ -21,6 +25,8 @@ SCENES = {
     "one, sparse": (TAILED, 4613, (0.5,), 300, {"harmonics": SPARSE[::-1]}),
     "one, bright, fractional": (TWO_PEAKS, 132.2, (0.5,), 1e8, {}),
     "two": (gaussian(2.5), 153, (0.5, 0.2), 300, {"gaps": [12]}),
+    "two, close": (gaussian(2.5), 153, (0.4, 0.4), 1e5, {"gaps": [2], "pixels": 3}),
+    "two, bright": (gaussian(2.5), 153, (0.5, 0.2), 1e10, {"gaps": [12], "pixels": 3}),
     "two, rebinned": (TAILED, 1001, (0.5, 0.3), 500, {"gaps": [200], "rebin": 3}),
     "four": (gaussian(5), 500, (0.3, 0.2, 0.1, 0.15), 2000, {"gaps": [30, 70, 300], "pixels": 2}),
 }
@@ -47,6 +53,19 @@ def test_the_solvers_agree(case, loss):
 def test_the_solvers_count_alike(fraction, gaps):
     scene = trials(gaussian(2.5), 153, fraction, 1000, gaps=gaps, pixels=12)
     assert_agree(scene.fit(surfaces="auto"), scene.fit(surfaces="auto", method="smle-scipy"))
+
+
+@pytest.mark.parametrize("surfaces", [2, "auto"])
+def test_dim_and_bright_pixels_side_by_side_each_get_the_precision_they_need(surfaces):
+    dim, bright = (
+        trials(gaussian(2.5), 153, (0.5, 0.2), photons, gaps=[12], pixels=4).sketch
+        for photons in (500, 1e12)
+    )
+    is_bright = np.array([True, False, False, True])
+    z, count = np.where(is_bright[:, None], bright.z, dim.z), np.where(is_bright, 1e12, 500)
+    mixed = replace(dim, z=z, count=count.reshape(dim.count.shape))
+    fit = partial(reconstruct, mixed, gaussian(2.5), surfaces=surfaces)
+    assert_agree(fit(), fit(method="smle-scipy"))
 
 
 def test_the_solvers_weigh_irf_uncertainty_alike():

@@ -47,7 +47,7 @@ def make_eigenbasis(model: SketchModel, dtype: type) -> Eigenbasis:
     return Eigenbasis(*(np.where(abs(t) < 1e-15, 0, t).astype(dtype) for t in tables))
 
 
-@compiled()
+@compiled(does="the fit of one surface")
 def fit_single(
     grid: Grid,
     basis: Eigenbasis,
@@ -59,8 +59,12 @@ def fit_single(
     deviation: Floats,
     chi_squared: Floats,
     converged: Array,
+    matched: Floats,
 ) -> None:
-    """Search and fit each row of `z`. Every other array has a row for each pixel and one column."""
+    """Search and fit each row of `z`. Every other array has a row for each pixel and one column.
+
+    `matched` is the chi-squared of pure background that the search's peak explains.
+    """
     like = basis.values
     vectors = scratch(4, len(basis.vectors), like)
     samples = scratch(1, grid.points + 2, like)[0]
@@ -74,6 +78,7 @@ def fit_single(
         photons = read(count, first, 0, sketch)
         turns, height = highest_peak(grid, sketch, samples, work)
         share = np.maximum(height * (1 / energy), 0.0)
+        write(matched, first, 0, 2 * photons * share * height)
         turns, share, misfit, moving = _gauss_newton(grid, basis, photons, turns, share, vectors)
         write(position, first, 0, turns * period)
         write(fraction, first, 0, share)

@@ -71,10 +71,9 @@ def highest_peak(
         real, imag = grid.response[j], grid.response[m + j]
         terms[j] = sketch[j] * real + sketch[m + j] * imag
         terms[m + j] = sketch[m + j] * real - sketch[j] * imag
-        curvature_bound += (abs(terms[j]) + abs(terms[m + j])) * (
-            2 * np.pi * grid.harmonics[j]
-        ) ** 2
-    margin = curvature_bound * (0.125 / grid.points**2)
+        omega = 2 * np.pi * grid.harmonics[j]
+        curvature_bound += (abs(terms[j]) + abs(terms[m + j])) * (omega * omega)
+    margin = curvature_bound * (0.125 / grid.points / grid.points)
     _sample(grid, terms, samples, work)
 
     best_turns, best = filled(0.0, sketch), filled(-np.inf, sketch)

@@ -2,6 +2,9 @@
 
 The columns are the K pulses, their K slopes by position, and the sketch, all whitened. Their
 products with each other are all that a step of the fit needs.
+
+The columns have the precision of the tables. Their products and all that follows from them are
+always in double precision, as the products of close surfaces differ only in their last bits.
 """
 
 from typing import NamedTuple
@@ -9,9 +12,17 @@ from typing import NamedTuple
 import numpy as np
 
 from sketchlidar._jit import compiled, inner
-from sketchlidar._jit.lanes import LaneArray, Lanes, any_lane, filled, scratch, where
-from sketchlidar.arrays import Floats
-from sketchlidar.estimators.smle.kernels.algebra import backward, dot, factorise, forward
+from sketchlidar._jit.lanes import (
+    LaneArray,
+    Lanes,
+    any_lane,
+    filled,
+    narrowed,
+    scratch,
+    where,
+    widened,
+)
+from sketchlidar.estimators.smle.kernels.algebra import backward, factorise, forward
 from sketchlidar.estimators.smle.kernels.grid_search import Grid
 from sketchlidar.estimators.smle.kernels.phasors import phasors
 from sketchlidar.estimators.smle.kernels.weights import Pairs
@@ -33,43 +44,103 @@ class Workspace(NamedTuple):
 
 
 @compiled(cache=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
-def make_workspace(pairs: Pairs, surfaces: int, like: Floats) -> Workspace:
-    size, unknowns = 2 * len(pairs.plus), 2 * surfaces
+def make_workspace(pairs: Pairs, surfaces: int) -> Workspace:
+    size, unknowns, like = 2 * len(pairs.plus), 2 * surfaces, filled(0.0, pairs.response)
     return Workspace(
         scratch(size, size, like),
         scratch(3, 2 * len(pairs.harmonics) + 1, like),
         scratch(unknowns + 1, size, like),
-        scratch(unknowns + 1, unknowns + 1, like),
-        scratch(unknowns, unknowns, like),
+        scratch(unknowns + 1, unknowns + 1, widened(like)),
+        scratch(unknowns, unknowns, widened(like)),
     )
 
 
 @inner
 def whiten_sketch(space: Workspace, sketch: LaneArray) -> None:
-    """Factorise M, and whiten the sketch into the last column."""
+    """Factorise M, and whiten the sketch into the last column, whose square it notes."""
     data = space.columns[-1]
     for i in range(len(data)):
         data[i] = sketch[i]
     factorise(space.factor, len(data))
     forward(space.factor, len(data), data, data)
+    total = filled(0.0, space.products)
+    for i in range(len(data)):
+        total += widened(data[i]) * widened(data[i])
+    space.products[-1, -1] = total
+
+
+@inner
+def place_pulse(grid: Grid, turns: Lanes, pulse: LaneArray, slope: LaneArray) -> None:
+    """The sketch of a surface at `turns`, and its derivative by them."""
+    m = len(grid.harmonics)
+    phasors(grid.harmonics, narrowed(turns, pulse), pulse)
+    for j in range(m):
+        real = pulse[j] * grid.response[j] - pulse[m + j] * grid.response[m + j]
+        imag = pulse[j] * grid.response[m + j] + pulse[m + j] * grid.response[j]
+        omega = 2 * np.pi * grid.harmonics[j]
+        pulse[j], pulse[m + j], slope[j], slope[m + j] = real, imag, -omega * imag, omega * real
 
 
 @inner
 def linearise(grid: Grid, space: Workspace, turns: LaneArray) -> None:
     """Fill in the columns of surfaces at `turns`, and all the products."""
-    m, surfaces, columns = len(grid.harmonics), len(turns), space.columns
+    surfaces, columns, products = len(turns), space.columns, space.products
     for k in range(surfaces):
-        pulse, slope = columns[k], columns[surfaces + k]
-        phasors(grid.harmonics, turns[k], pulse)
-        for j in range(m):
-            real = pulse[j] * grid.response[j] - pulse[m + j] * grid.response[m + j]
-            imag = pulse[j] * grid.response[m + j] + pulse[m + j] * grid.response[j]
-            omega = 2 * np.pi * grid.harmonics[j]
-            pulse[j], pulse[m + j], slope[j], slope[m + j] = real, imag, -omega * imag, omega * real
-        forward(space.factor, 2 * m, pulse, slope)
-    for i in range(len(columns)):
-        for j in range(i + 1):
-            space.products[i, j] = dot(columns[i], columns[j])
+        place_pulse(grid, turns[k], columns[k], columns[surfaces + k])
+        forward(space.factor, columns.shape[1], columns[k], columns[surfaces + k])
+    # In tiles of 2 x 2, so that each widening serves two products. The sketch's row goes last.
+    data, zero = columns[2 * surfaces], filled(0.0, products)
+    for row in range(surfaces):
+        s, t = columns[2 * row], columns[2 * row + 1]
+        for column in range(row):
+            u, v = columns[2 * column], columns[2 * column + 1]
+            a = b = c = d = zero
+            for k in range(len(data)):
+                a += widened(s[k]) * widened(u[k])
+                b += widened(s[k]) * widened(v[k])
+                c += widened(t[k]) * widened(u[k])
+                d += widened(t[k]) * widened(v[k])
+            products[2 * row, 2 * column], products[2 * row, 2 * column + 1] = a, b
+            products[2 * row + 1, 2 * column], products[2 * row + 1, 2 * column + 1] = c, d
+        a = b = c = d = e = zero
+        for k in range(len(data)):
+            x, y, z = widened(s[k]), widened(t[k]), widened(data[k])
+            a, b, c, d, e = a + x * x, b + x * y, c + y * y, d + x * z, e + y * z
+        products[2 * row, 2 * row], products[2 * row + 1, 2 * row] = a, b
+        products[2 * row + 1, 2 * row + 1] = c
+        products[-1, 2 * row], products[-1, 2 * row + 1] = d, e
+
+
+@inner
+def weighted_residual(
+    grid: Grid, space: Workspace, sketch: LaneArray, fit: LaneArray, residual: LaneArray
+) -> None:
+    """W r, for surfaces at fit[0] with the fractions fit[1], once M is factorised."""
+    turns, share, pulse = fit[0], fit[1], space.columns[0]
+    for i in range(len(residual)):
+        residual[i] = sketch[i]
+    for k in range(len(turns)):
+        place_pulse(grid, turns[k], pulse, space.columns[1])
+        for i in range(len(residual)):
+            residual[i] -= narrowed(share[k], pulse) * pulse[i]
+    forward(space.factor, len(residual), residual, residual)
+    backward(space.factor, len(residual), residual)
+
+
+@inner
+def influence(space: Workspace, unknown: int, work: LaneArray, out: LaneArray) -> Lanes:
+    """Fill `out` with g, one column of W J (J' W J)^-1, and return g' W^-1 g."""
+    for i in range(len(work)):
+        work[i] = filled(i == unknown, work)
+    forward(space.system, len(work), work, work)
+    backward(space.system, len(work), work)
+    for i in range(len(out)):
+        total = filled(0.0, work)
+        for k in range(len(work)):
+            total += work[k] * widened(space.columns[k, i])
+        out[i] = narrowed(total, out)
+    backward(space.factor, len(out), out)
+    return work[unknown]
 
 
 @inner

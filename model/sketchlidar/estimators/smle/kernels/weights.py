@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sketchlidar._jit import inner
-from sketchlidar._jit.lanes import LaneArray, Lanes, filled
-from sketchlidar.arrays import Floats, Ints
+from sketchlidar._jit.lanes import LaneArray, Lanes, filled, narrowed
+from sketchlidar.arrays import Array, Ints
 from sketchlidar.estimators.smle.irf_uncertainty import IrfUncertainty
 from sketchlidar.estimators.smle.kernels.phasors import phasors
 from sketchlidar.measurement.moments import SketchModel, stack
@@ -21,9 +21,9 @@ class Pairs(NamedTuple):
 
     harmonics: Ints
     """The F positive ones, in rising order."""
-    response: Floats
+    response: Array
     """H at each: the real parts, then the imaginary."""
-    uncertainty: Floats
+    uncertainty: Array
     """The same for the IRF uncertainty, divided by its photons. Zero where there is none."""
     uncertainty_at_zero: float
     """The same at harmonic zero."""
@@ -32,7 +32,7 @@ class Pairs(NamedTuple):
     minus: Ints
 
 
-def make_pairs(model: SketchModel, uncertainty: IrfUncertainty | None) -> Pairs:
+def make_pairs(model: SketchModel, uncertainty: IrfUncertainty | None, dtype: type) -> Pairs:
     j = np.array(model.harmonics)
     plus, minus = j[:, None] + j, j[:, None] - j
     distinct = np.union1d(plus, abs(minus))[1:]
@@ -41,7 +41,9 @@ def make_pairs(model: SketchModel, uncertainty: IrfUncertainty | None) -> Pairs:
     response = stack(model.transfer(distinct))
     scale = 0.0 if uncertainty is None else 1 / uncertainty.photons
     extra = scale * (response if uncertainty is None else stack(uncertainty.transfer(distinct)))
-    response, extra = (np.where(abs(table) < 1e-30, 0, table) for table in (response, extra))
+    # Smaller numbers add nothing, and their products would be denormal, which is slow.
+    least = np.finfo(dtype).eps ** 1.5
+    response, extra = (np.where(abs(t) < least, 0, t).astype(dtype) for t in (response, extra))
     return Pairs(distinct, response, extra, scale, np.searchsorted(distinct, plus), places)
 
 
@@ -76,14 +78,14 @@ def second_moment(
     # Half the characteristic function, as each product of features is half a sum of two of it.
     real, imag, waves = work[0], work[1], work[2]
     for f in range(2 * size + 1):
-        real[f] = imag[f] = filled(0.0, photons)
+        real[f] = imag[f] = filled(0.0, work)
     real[2 * size] += 0.5
     scale = weighting_scale(share, floor)
     for k in range(len(share)):
-        signal = 0.5 * scale * share[k]
-        extra = photons * signal * scale * share[k]
+        signal = narrowed(0.5 * scale * share[k], work)
+        extra = narrowed(2 * photons, work) * signal * signal
         real[2 * size] += extra * pairs.uncertainty_at_zero
-        phasors(pairs.harmonics, turns[k], waves)
+        phasors(pairs.harmonics, narrowed(turns[k], work), waves)
         for f in range(size):
             a = signal * pairs.response[f] + extra * pairs.uncertainty[f]
             b = signal * pairs.response[size + f] + extra * pairs.uncertainty[size + f]
