@@ -109,31 +109,12 @@ def _histogram_length(cells: Cells, request: Request, what: str) -> int | None:
 
 
 def _batches(cells: Cells) -> Iterator[tuple[Array, Array, Array]]:
-    """For about `CHUNK_SIZE` values at a time: their cells, their places there, and themselves."""
-    numbers: list[int] = []
-    starts: list[int] = []
-    lists: list[Array] = []
-    held = 0
-
-    def batch() -> tuple[Array, Array, Array]:
-        lengths = np.array([len(values) for values in lists])
-        origin = np.cumsum(lengths) - lengths - starts
-        position = np.arange(held) - np.repeat(origin, lengths)
-        return np.repeat(numbers, lengths), position, np.concatenate(lists)
-
-    for number, cell in enumerate(cells.contents()):
-        if cell.size and cell.ndim > 1 and cell.size != max(cell.shape):
-            raise InputError(
-                f"a cell holds a {sides_text(cell.shape)} matrix; "
-                "give each a row or a column of its pixel's stamps"
-            )
-        for start in range(0, cell.size, CHUNK_SIZE):
-            numbers.append(number)
-            starts.append(start)
-            lists.append(cell.ravel()[start : start + CHUNK_SIZE])
-            held += len(lists[-1])
-            if held >= CHUNK_SIZE:
-                yield batch()
-                numbers, starts, lists, held = [], [], [], 0
-    if held:
-        yield batch()
+    """For up to `CHUNK_SIZE` values at a time: their cells, their places there, and themselves."""
+    before = 0
+    for lengths, values in cells.runs():
+        starts = np.append(0, np.cumsum(lengths))
+        for first in range(0, len(values), CHUNK_SIZE):
+            last = min(first + CHUNK_SIZE, len(values))
+            cell = np.repeat(np.arange(len(lengths)), np.diff(np.clip(starts, first, last)))
+            yield before + cell, np.arange(first, last) - starts[cell], values[first:last]
+        before += len(lengths)

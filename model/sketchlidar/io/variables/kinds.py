@@ -16,11 +16,14 @@ from sketchlidar.limits import Limit
 
 Shape = tuple[int, ...]
 Box = tuple[slice, ...]
+Run = tuple[Array, Array]
+"""Successive cells: how many values each has, and all those values."""
 
 LOADED_BYTES = Limit(
     "bytes to unpack at once", 2**32, "save the data as HDF5 or MATLAB v7.3, in small chunks"
 )
 _SHORTEST_THINNED = 8
+_RUN = 2**18  # values, or cells
 
 
 @dataclass(frozen=True)
@@ -173,9 +176,36 @@ class Cells:
     column_major: bool = True
     paired: bool = False
     """Whether each cell is a histogram as rows of (bin, count)."""
+    joined: Callable[[], Iterator[Run]] | None = None
+    """A faster way to the `runs`, if the format has one."""
 
     def __str__(self) -> str:
         return f"{sides_text(self.shape)} cells" + " of (bin, count) pairs" * self.paired
+
+    def runs(self) -> Iterator[Run]:
+        """All the cells, which must be rows or columns, some at a time."""
+        if self.joined is not None:
+            yield from self.joined()
+            return
+        waiting, held = [], 0
+        for cell in self.contents():
+            waiting.append(cell)
+            if (held := held + max(cell.size, 1)) >= _RUN:
+                yield run_of(waiting)
+                waiting, held = [], 0
+        yield run_of(waiting)
+
+
+def run_of(cells: list[Array]) -> Run:
+    filled = [cell for cell in cells if cell.size]
+    for cell in filled:
+        if cell.ndim > 1 and cell.size != max(cell.shape):
+            raise InputError(
+                f"a cell holds a {sides_text(cell.shape)} matrix; "
+                "give each a row or a column of its pixel's stamps"
+            )
+    lengths = np.array([cell.size for cell in cells], np.int64)
+    return lengths, np.concatenate(filled, axis=None) if filled else np.zeros(0)
 
 
 @dataclass(frozen=True)

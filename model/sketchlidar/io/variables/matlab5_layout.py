@@ -20,7 +20,7 @@ import numpy as np
 from sketchlidar.arrays import Array
 from sketchlidar.errors import InputError, quoted
 from sketchlidar.io.formats import Format, damage_error, parsing
-from sketchlidar.io.variables.kinds import LOADED_BYTES, Cells, Dense, Shape
+from sketchlidar.io.variables.kinds import LOADED_BYTES, Cells, Dense, Run, Shape, run_of
 
 _FILE_HEADER = 128
 _MATRIX, _COMPRESSED, _TEXT_TYPES = 14, 15, (16, 17, 18)
@@ -121,9 +121,9 @@ def _entry(opener: Opener, order: str) -> Entry:
         if (kind := flags & 0xFF) == _CELL and 8 * math.prod(shape) > length:
             raise damage_error(Format.MATLAB_5, f"{quoted(name)} is too short for its cells")
         if kind == _CELL and length > _LARGEST_LOADED and math.prod(shape) > 1:
-            contents = partial(_cell_contents, opener, stream.tell(), math.prod(shape), order)
-            if _begins_with_numbers(contents()):
-                return Entry(name, Cells(shape, contents))
+            where = opener, stream.tell(), math.prod(shape), order
+            if _begins_with_numbers((contents := partial(_cell_contents, *where))()):
+                return Entry(name, Cells(shape, contents, joined=partial(_cell_runs, *where)))
         if kind not in _NUMERIC or flags & _COMPLEX:
             return Entry(name, compound=kind in (_CELL, _STRUCT, _SPARSE))
         # MATLAB stores doubles in the narrowest type that holds them.
@@ -160,38 +160,89 @@ class _NotNumbersError(InputError):
 
 
 def _cell_contents(opener: Opener, offset: int, cells: int, order: str) -> Iterator[Array]:
-    tag, words = struct.Struct(f"{order}II"), struct.Struct(f"{order}12I")
-    types = {code: np.dtype(order + name) for code, name in _NUMBER_TYPES.items()}
+    # In small pieces, as most callers want only the first few.
+    for piece, starts in _cell_pieces(opener, offset, cells, order, _PIECE // 64 + 8):
+        yield from _each_cell(piece, starts, order)
+
+
+def _cell_runs(opener: Opener, offset: int, cells: int, order: str) -> Iterator[Run]:
+    for piece, starts in _cell_pieces(opener, offset, cells, order, _PIECE):
+        yield _usual_cells(piece, starts, order) or run_of(list(_each_cell(piece, starts, order)))
+
+
+def _cell_pieces(
+    opener: Opener, offset: int, cells: int, order: str, size: int
+) -> Iterator[tuple[bytes, list[int]]]:
+    """The bytes of some whole cells at a time, and where each begins and the last ends."""
+    length_at = struct.Struct(f"{order}4xI").unpack_from
     with parsing(Format.MATLAB_5), opener() as stream:
         stream.seek(offset)
-        for _ in range(cells):
-            _, length = tag.unpack(stream.read(8))
-            LOADED_BYTES.check(length)
-            cell = stream.read(length)
-            # An image has a great many cells, so the usual heading is unpacked in one call.
-            w = words.unpack_from(cell) if length >= words.size else None
-            if w and (w[0], w[1], w[4], w[5], w[8], w[9]) == _USUAL_HEADING:
-                flags, shape = w[2], w[6:8]
-                code, stored, at = (
-                    (w[10] & 0xFFFF, w[10] >> 16, 44) if w[10] >> 16 else (w[10], w[11], 48)
-                )
-            elif length:
-                flags, shape, _ = _heading(rest := io.BytesIO(cell), order)
-                code, stored, _ = _tag(rest, order) if flags & 0xFF in _NUMERIC else (0, 0, 0)
-                at = rest.tell()
-            else:
+        while cells:
+            piece, starts, at = stream.read(size), [0], 0
+            last_tag = len(piece) - 8
+            while cells and (at <= last_tag or not at):
+                starts.append(at := at + 8 + length_at(piece, at)[0])
+                cells -= 1
+            if cells and at < len(piece):  # The piece ends within a tag.
+                piece += stream.read(at + 8 - len(piece))
+                starts.append(at := at + 8 + length_at(piece, at)[0])
+                cells -= 1
+            LOADED_BYTES.check(at - len(piece))
+            if len(piece := piece + stream.read(max(at - len(piece), 0))) < at:
+                raise damage_error(Format.MATLAB_5, "it ends within a cell")
+            yield piece, starts
+
+
+def _each_cell(piece: bytes, starts: list[int], order: str) -> Iterator[Array]:
+    with parsing(Format.MATLAB_5):
+        for start, stop in itertools.pairwise(starts):
+            if not (cell := piece[start + 8 : stop]):
                 yield np.zeros(0)
                 continue
+            flags, shape, _ = _heading(stream := io.BytesIO(cell), order)
             if flags & 0xFF not in _NUMERIC or flags & _COMPLEX:
                 if 0 not in shape:
                     raise _NotNumbersError("a cell holds no numbers; give each its pixel's stamps")
                 yield np.zeros(0)
-            elif stored == math.prod(shape) * types[code].itemsize:
-                yield np.ndarray(shape, types[code], cell, at, order="F")
-            else:
+                continue
+            code, stored, _ = _tag(stream, order)
+            dtype = np.dtype(order + _NUMBER_TYPES[code])
+            if stored != math.prod(shape) * dtype.itemsize:
                 raise damage_error(
                     Format.MATLAB_5, "a cell does not hold as many values as it says"
                 )
+            yield np.ndarray(shape, dtype, cell, stream.tell(), order="F")
+
+
+def _usual_cells(piece: bytes, starts: list[int], order: str) -> Run | None:
+    """All at once, as an image has a great many. None unless each is a sound list of numbers."""
+    first, size = np.array(starts[:-1]), np.diff(starts)
+    filled = size > 8
+    first, size = first[filled], size[filled]
+    if not len(first) or (size < 56).any() or (first % 8).any():
+        return None
+    words = np.frombuffer(piece, order + "u4", len(piece) // 4)
+    w = words[first // 4 + np.arange(2, 14)[:, None]].astype(np.int64)
+    short = w[10] >> 16  # Up to four bytes share a word with their tag.
+    code, stored = w[10] & 0xFFFF, np.where(short, short, w[11])
+    at, count = np.where(short, 52, 56), w[6] * w[7]
+    usual = (w[[0, 1, 4, 5, 8, 9]].T == _USUAL_HEADING).all(axis=1) & (w[6:8].min(axis=0) <= 1)
+    usual &= np.isin(w[2] & (0xFF | _COMPLEX), _NUMERIC) & np.isin(code, list(_NUMBER_TYPES))
+    if not (usual & (at + stored <= size) & (w[6:8] < 2**31).all(axis=0)).all():
+        return None
+    types = {each: np.dtype(order + _NUMBER_TYPES[each]) for each in set(code.tolist())}
+    if any((stored != count * t.itemsize)[code == each].any() for each, t in types.items()):
+        return None
+    types = {each: dtype for each, dtype in types.items() if count[code == each].any()}
+    values = np.empty(count.sum(), np.result_type(bool, *types.values()))
+    for each, dtype in types.items():
+        mine, numbers = code == each, np.frombuffer(piece, dtype, len(piece) // dtype.itemsize)
+        origin = (first + at)[mine] // dtype.itemsize - (np.cumsum(count[mine]) - count[mine])
+        index = np.repeat(origin, count[mine]) + np.arange(count[mine].sum())
+        values[np.repeat(mine, count)] = numbers[index]
+    lengths = np.zeros(len(filled), np.int64)
+    lengths[filled] = count
+    return lengths, values
 
 
 def _tag(stream: IO[bytes], order: str) -> tuple[int, int, int]:

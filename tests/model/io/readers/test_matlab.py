@@ -58,6 +58,37 @@ def test_large_cells_are_read_without_loading_them(tmp_path, monkeypatch, small_
     assert_reads_as(tmp_path / "a.mat", cube)
 
 
+@pytest.mark.parametrize("piece", [50, 999, 2**20])
+def test_large_cells_of_any_types_are_what_scipy_loads(tmp_path, monkeypatch, piece):
+    rng, cells = np.random.default_rng(0), np.empty((20, 30), object)
+    for index in np.ndindex(cells.shape):
+        dtype = rng.choice(["u1", "i2", "u2", "i4", "f4", "f8", "u4"])
+        values = rng.integers(1, 250 if dtype == "u1" else 30_000, rng.integers(6)).astype(dtype)
+        cells[index] = values.reshape(-1, 1) if rng.random() < 0.5 else values.reshape(1, -1)
+    cells[19, 20] = np.arange(3.0).reshape(1, 1, 3)  # Its heading is longer than the others'.
+    scipy.io.savemat(path := tmp_path / "a.mat", {"Ts": cells}, do_compression=True)
+    loaded = scipy.io.loadmat(path)["Ts"]
+    monkeypatch.setattr(matlab5_layout, "_LARGEST_LOADED", 0)
+    monkeypatch.setattr(matlab5_layout, "_PIECE", piece)
+    read = [
+        event
+        for chunk in read_recording(path).chunks()
+        for event in zip(chunk.row, chunk.col, chunk.time, strict=True)
+    ]
+    assert sorted(read) == sorted(
+        (*index, stamp) for index in np.ndindex(cells.shape) for stamp in loaded[index].flat
+    )
+
+
+def test_a_matrix_among_large_cells_is_refused(tmp_path, monkeypatch):
+    cells = cells_of(a_cube())
+    cells[2, 4] = np.ones((2, 3))
+    scipy.io.savemat(tmp_path / "a.mat", {"Ts": cells})
+    monkeypatch.setattr(matlab5_layout, "_LARGEST_LOADED", 0)
+    with pytest.raises(InputError, match="a cell holds a 2x3 matrix"):
+        stamps_in(read_recording(tmp_path / "a.mat"))
+
+
 def test_a_third_axis_of_cells_is_frames(save):
     cube = a_cube(2, 3, 5, 24)
     assert_reads_as(save(Ts=np.moveaxis(cells_of(cube), 0, -1)), cube)
