@@ -1,4 +1,6 @@
 PYTHON ?= python3
+# Packages are installed without bytecode, so each process would otherwise compile them again.
+unexport PYTHONDONTWRITEBYTECODE
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable
 # One BLAS thread for each worker, and files in their own order, which starts the bitstreams first.

@@ -6,6 +6,7 @@ from sketchlidar.device.replies import Identity as Identity
 from sketchlidar.device.scan import pixel_rate as pixel_rate
 from sketchlidar.diagnosis.automatic import choose_settings as choose_settings
 from sketchlidar.estimators.pile_up.exposures import with_cycles as with_cycles
+from sketchlidar.estimators.smle.compiled_solver import compile_fit as compile_fit
 from sketchlidar.io.formats import text_options as text_options
 from sketchlidar.io.guess import guess_reading as guess_reading
 from sketchlidar.io.packet_file import holds_packets as holds_packets
@@ -20,7 +21,9 @@ from sketchlidar.measurement.harmonics import Harmonics as Harmonics
 from sketchlidar.measurement.harmonics import check_harmonics as check_harmonics
 from sketchlidar.measurement.harmonics import truncated_harmonics as truncated_harmonics
 from sketchlidar.photons.scenes import make_scene as make_scene
+from sketchlidar.plots.imaging import ImagingReport as ImagingReport
 from sketchlidar.plots.linearity import save_linearity as save_linearity
+from sketchlidar.plots.pictures import rehearse as rehearse
 from sketchlidar.plots.terminal import LiveView as LiveView
 from sketchlidar.studies.design.scattered import scatter as scatter
 from sketchlidar.studies.design.sizing import OutOfReachError as OutOfReachError

@@ -1,16 +1,20 @@
 """The entry point: parse, run one command, print its outcome, and choose the exit status."""
 
 import argparse
+import atexit
+import gc
 import importlib
 import logging
+import os
 import sys
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from contextlib import contextmanager, nullcontext, redirect_stderr, redirect_stdout
 from functools import partial
 from typing import NoReturn
 
 from sketchlidar import __version__
 from sketchlidar.errors import CheckError, InputError
+from sketchlidar.helper import with_a_helper
 from sketchlidar.io.atomic import to_json
 from sketchlidar.progress import log, showing_progress
 from sketchlidar.summaries.printable import printable
@@ -49,12 +53,24 @@ def make_parser() -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    if is_the_program := argv is None:
+        _tune_the_process()
     # Progress that cannot be shown must not end the work, least of all a capture.
     with (
         redirect_stderr(outliving(sys.stderr, any_failure=True)),
         redirect_stdout(outliving(sys.stdout)),
+        with_a_helper() if is_the_program else nullcontext(),
     ):
         return _status(argv)
+
+
+def _tune_the_process() -> None:
+    # Imports and compilers make millions of objects that stay. Looking for cycles among them, as
+    # Python does on the way and at its exit, would take a fifth of a short run.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+    # Idle BLAS threads spin for 2^26 cycles by default, on cores that have other work.
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "16")
 
 
 def _status(argv: Sequence[str] | None) -> int:

@@ -43,9 +43,9 @@ from .photons.recording import Recording as Recording
 from .photons.selection import Photons as Photons
 from .photons.selection import select_photons as select_photons
 from .photons.simulation import simulate as simulate
-from .pipeline import Reconstruction as Reconstruction
 from .pipeline import reconstruct as reconstruct
 from .pipeline import run_pipeline as run_pipeline
+from .reconstruction import Reconstruction as Reconstruction
 from .reports import save_report as save_report
 from .reports import summarise as summarise
 from .sketches.floating import float_sketch as float_sketch

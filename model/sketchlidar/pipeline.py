@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -28,40 +28,16 @@ from sketchlidar.measurement.detector import IDEAL, as_detector
 from sketchlidar.measurement.harmonics import DEFAULT_HARMONICS, choose_harmonics
 from sketchlidar.measurement.irf import Irf, seen_in
 from sketchlidar.measurement.units import as_seconds
-from sketchlidar.measurement.window import Window, WindowLike, as_window
+from sketchlidar.measurement.window import WindowLike, as_window
 from sketchlidar.photons.editing import without_code
 from sketchlidar.photons.recording import Recording
 from sketchlidar.photons.selection import Photons, PhotonsLike, select_photons
 from sketchlidar.progress import log
 from sketchlidar.quality import assess
+from sketchlidar.reconstruction import Reconstruction, check_same_pixels
 from sketchlidar.sketches.floating import float_sketch
 from sketchlidar.sketches.sketch import Sketch
 from sketchlidar.survey.cleaning import live_photons
-
-
-@dataclass(frozen=True, eq=False)
-class Reconstruction:
-    """A result with as much as is known of what was fitted, pixel for pixel."""
-
-    result: Result
-    sketch: Sketch | None = None
-    """Calibrated and pooled, and with a `detector`, as it would be without pile-up."""
-    irf: Irf | None = None
-    """As it was given or learnt."""
-    photons: Photons | None = None
-    """Pooled. They cannot be calibrated, so they are left out where the pixels were."""
-
-    def __post_init__(self) -> None:
-        for data in (self.sketch, self.photons):
-            if data is not None:
-                _check_same_pixels(data, self.result.shape, self.result.window, "result")
-        if "offsets" in self.result.settings.get("calibration", {}) and (
-            self.photons or (self.sketch and "calibration" not in self.sketch.settings)
-        ):
-            raise InputError(
-                "the result has the pixels' offsets taken off, and these data do not; "
-                "give the calibrated `sketch`, and no `photons`"
-            )
 
 
 def reconstruct(
@@ -246,7 +222,7 @@ def run_pipeline(
     if sketch.gates is not None:
         check_gated(method=method, by_pixel=by_pixel, spatial=spatial, detector=detector)
     if photons is not None:
-        _check_same_pixels(photons, sketch.shape, sketch.window, "sketch")
+        check_same_pixels(photons, sketch.shape, sketch.window, "sketch")
     blind = as_detector(detector, dead_time, jitter, sketch.bin_width)
     if cycles is not None:
         sketch, photons = with_cycles(sketch, cycles), photons and with_cycles(photons, cycles)
@@ -331,17 +307,6 @@ def _opened(
     for name in reading:
         raise InputError(f"{name} is no argument of reconstruct, unless for a file of photons")
     return source if cycles is None else with_cycles(source, cycles)
-
-
-def _check_same_pixels(
-    data: Sketch | Photons, shape: tuple[int, ...], window: Window, owner: str
-) -> None:
-    if (data.shape, data.window) != (shape, window):
-        name = "photons" if isinstance(data, Photons) else "sketch"
-        raise InputError(
-            f"the shape of the {name} is {data.shape}, in {data.window!r}, but that of the "
-            f"{owner} is {shape}, in {window!r}; give both the same `pool`, `window` and `rebin`"
-        )
 
 
 def _with_link_faults(result: Result, sketch: Sketch) -> Result:

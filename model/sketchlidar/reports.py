@@ -11,7 +11,7 @@ from sketchlidar.io.atomic import PathLike, path_first
 from sketchlidar.measurement.irf import Irf, as_irf
 from sketchlidar.photons.recording import Recording
 from sketchlidar.photons.selection import Photons
-from sketchlidar.pipeline import Reconstruction
+from sketchlidar.reconstruction import Reconstruction
 from sketchlidar.sketches.sketch import Sketch
 from sketchlidar.summaries.imaging import summarise_reconstruction, summarise_sketch
 from sketchlidar.summaries.summary import Summary
@@ -97,14 +97,14 @@ def save_report(
     if isinstance(result, Result):
         result = Reconstruction(result)
     if isinstance(result, Reconstruction):
-        from sketchlidar.plots.imaging import imaging_page
+        from sketchlidar.plots.imaging import ImagingReport
 
         if irf is not None:
             given["irf"] = as_irf(irf, result.result.bin_width)
         if isinstance(photons, Recording):
             given["photons"] = Photons(photons, result.result.window)
         result = replace(result, **given)  # type: ignore[arg-type]
-        page = imaging_page(result, summary or summarise(result), field_of_view, picture)
+        ImagingReport(result, field_of_view).save(path, summary or summarise(result), picture)
     elif isinstance(result, Sketch):
         raise InputError("a report is of surfaces; give it what `reconstruct(sketch)` returns")
     elif given or field_of_view is not None or picture is not None:
@@ -112,5 +112,4 @@ def save_report(
     else:
         from sketchlidar.plots.studies import study_page
 
-        page = study_page(result, summary or summarise(result))
-    page.write(path)
+        study_page(result, summary or summarise(result)).write(path)

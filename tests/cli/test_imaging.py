@@ -18,7 +18,7 @@ IRF = ("--irf", "gaussian:15")
 @pytest.fixture
 def unreported(monkeypatch):
     """Drawing takes longer than all else, so tests of other things leave it out."""
-    monkeypatch.setattr("sketchlidar.reports.save_report", lambda *_, **__: None)
+    monkeypatch.setattr("sketchlidar.plots.imaging.ImagingReport.save", lambda *_: None)
 
 
 def errors(folder, scene_file):

@@ -7,6 +7,7 @@ from pathlib import Path
 import sketchlidar as sl
 from sketchlidar.summaries.summary import Summary
 from sketchlidar_cli import lazy
+from sketchlidar_cli.head_start import give_a_head_start
 from sketchlidar_cli.options.common import (
     Commands,
     add_command,
@@ -33,6 +34,7 @@ def register(commands: Commands) -> None:
 
 
 def run(args: Namespace) -> Summary:
+    give_a_head_start()
     check_folder(args, args.output, ("sketch.h5", *FILES))
     irf = sl.Irf.gaussian(SIGMA)
     scene = lazy.make_scene("still-life", shape=SHAPE, period=PERIOD, photons=PHOTONS, sbr=SBR)
@@ -46,5 +48,6 @@ def run(args: Namespace) -> Summary:
     clear_folder(args, args.output, new_sketch=True)
     sl.save_sketch(args.output / "sketch.h5", sketch)
     found = sl.run_pipeline(sketch, irf, photons=photons)
+    report = lazy.ImagingReport(found, args.field_of_view)
     outcome = sl.summarise(found) + lazy.summarise_accuracy(found.result, scene, irf)
-    return write_outputs(args, args.output, found, outcome, [])
+    return write_outputs(args, args.output, report, outcome, [])

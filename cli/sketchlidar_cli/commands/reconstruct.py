@@ -9,6 +9,7 @@ from pathlib import Path
 from sketchlidar.progress import collecting_notices
 from sketchlidar.summaries.summary import Summary
 from sketchlidar_cli import lazy
+from sketchlidar_cli.head_start import give_a_head_start
 from sketchlidar_cli.options.common import Commands, add_command, add_output, check_folder, given
 from sketchlidar_cli.options.estimator import add_estimator, check_estimator_options, estimate
 from sketchlidar_cli.options.irf import add_irf, irf_from
@@ -33,6 +34,7 @@ def register(commands: Commands) -> None:
 
 
 def run(args: Namespace) -> Summary:
+    give_a_head_start(args)
     check_estimator_options(args, have_photons=False)
     check_folder(args, args.output, FILES)
     with collecting_notices() as notices:
@@ -40,4 +42,7 @@ def run(args: Namespace) -> Summary:
         if args.cycles is not None:
             sketch = lazy.with_cycles(sketch, args.cycles)
         found = estimate(args, sketch, irf_from(args, sketch), pool=args.pool)
-        return write_outputs(args, args.output, found, summary_of(args, found), notices, args.input)
+        report = lazy.ImagingReport(found, args.field_of_view)
+        return write_outputs(
+            args, args.output, report, summary_of(args, found), notices, args.input
+        )

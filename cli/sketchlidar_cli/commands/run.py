@@ -13,6 +13,7 @@ from sketchlidar.io.atomic import protect_inputs, write_json
 from sketchlidar.progress import collecting_notices, log
 from sketchlidar.summaries.summary import Summary
 from sketchlidar_cli import lazy
+from sketchlidar_cli.head_start import give_a_head_start
 from sketchlidar_cli.messages import speaking_in_flags
 from sketchlidar_cli.options.automatic import completed, misreading
 from sketchlidar_cli.options.common import (
@@ -56,6 +57,8 @@ def register(commands: Commands) -> None:
 
 
 def run(args: Namespace) -> Summary:
+    if is_alone := len(args.input) == 1 and args.scheduler is None:
+        give_a_head_start(args)
     check_estimator_options(args, have_photons=True)
     if args.gate is not None:
         choices = given(args, "method", "spatial", "detector")
@@ -64,7 +67,7 @@ def run(args: Namespace) -> Summary:
     for folder in {args.output, *folders}:
         check_folder(args, folder, ("sketch.h5", *FILES))
     protect_inputs(files_named(args), given(args, "vcd").values())
-    if len(folders) == 1 and args.scheduler is None:
+    if is_alone:
         return _run_one(args, args.input[0], args.output)
     return _run_many(args, folders)
 
@@ -91,8 +94,9 @@ def _run_one(args: Namespace, path: Path, folder: Path) -> Summary:
         clear_folder(args, folder, new_sketch=True)
         sl.save_sketch(folder / "sketch.h5", sketch)
         found = estimate(args, sketch, irf, pool=pool, photons=photons)
+        report = lazy.ImagingReport(found, args.field_of_view)
         outcome = summary_of(args, found, None if args.auto else misreading(args, path)) + chosen
-        return write_outputs(args, folder, found, outcome, notices)
+        return write_outputs(args, folder, report, outcome, notices)
 
 
 def _run_many(args: Namespace, folders: list[Path]) -> Summary:

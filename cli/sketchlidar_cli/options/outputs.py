@@ -11,6 +11,7 @@ import sketchlidar as sl
 from sketchlidar.io.atomic import vacate, write_json
 from sketchlidar.io.capture_files import CaptureFiles
 from sketchlidar.summaries.summary import Summary
+from sketchlidar_cli import lazy
 from sketchlidar_cli.options.common import Parser, clear_folder
 from sketchlidar_cli.options.values import positive
 
@@ -28,7 +29,7 @@ def add_cloud(parser: Parser) -> None:
 def write_outputs(
     args: Namespace,
     folder: Path,
-    found: sl.Reconstruction,
+    report: lazy.ImagingReport,
     outcome: Summary,
     notices: Sequence[str],
     source: Path | None = None,
@@ -49,15 +50,12 @@ def write_outputs(
         capture.summary.unlink(missing_ok=True)
     else:
         vacate(capture.summary)
-    sl.save_result(folder / "result.h5", found.result)
+    sl.save_result(folder / "result.h5", report.found.result)
     for name in ("cloud.ply", "cloud.las")[: 1 + args.las]:
-        sl.save_cloud(found.result, folder / name, field_of_view=args.field_of_view)
-    report, picture = folder / "report.html", folder / "depth.png"
+        sl.save_cloud(report.found.result, folder / name, field_of_view=args.field_of_view)
     outcome += Summary({"notices": list(notices), "output": folder})
-    sl.save_report(
-        found, report, field_of_view=args.field_of_view, picture=picture, summary=outcome
-    )
-    outcome += Summary({}, [("report", str(report))])
+    report.save(page := folder / "report.html", outcome, folder / "depth.png")
+    outcome += Summary({}, [("report", str(page))])
     write_json(capture.summary, outcome.values, amending=amending)
     return outcome
 

@@ -14,8 +14,8 @@ from sketchlidar.diagnosis.harm import Harm
 from sketchlidar.diagnosis.settings import returns_shown
 from sketchlidar.estimators.result import Flag, Result
 from sketchlidar.measurement.irf import Irf
-from sketchlidar.pipeline import Reconstruction
 from sketchlidar.quality import MATERIAL, power, template_of
+from sketchlidar.reconstruction import Reconstruction
 from sketchlidar.sketches.sketch import Sketch
 from sketchlidar.survey.evidence import share_of
 

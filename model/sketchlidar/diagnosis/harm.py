@@ -10,8 +10,8 @@ from sketchlidar.diagnosis.light import FINEST, TOLERANCE, Light, judge_light
 from sketchlidar.estimators.result import Flag
 from sketchlidar.measurement.irf import Irf
 from sketchlidar.measurement.window import circular_difference
-from sketchlidar.pipeline import Reconstruction
 from sketchlidar.quality import power, significance
+from sketchlidar.reconstruction import Reconstruction
 from sketchlidar.sketches.sketch import Sketch
 from sketchlidar.survey.cleaning import examine
 from sketchlidar.survey.evidence import FWHM_SIGMAS, share_of

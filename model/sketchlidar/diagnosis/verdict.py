@@ -14,7 +14,7 @@ from sketchlidar.diagnosis.findings import BAD, DOUBTFUL, FEW, Finding, Verdict,
 from sketchlidar.diagnosis.gates import gate_findings, lost_by_flags
 from sketchlidar.diagnosis.harm import Harm
 from sketchlidar.estimators.result import Flag, Result
-from sketchlidar.pipeline import Reconstruction
+from sketchlidar.reconstruction import Reconstruction
 
 
 def judge(found: Reconstruction | Result, *, misread: Mapping[str, Any] | None = None) -> Verdict:

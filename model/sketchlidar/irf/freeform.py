@@ -8,7 +8,6 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
 
 from sketchlidar.arrays import Floats
 from sketchlidar.irf.parametric import Shape, ShapeFamily, ShapeFit
@@ -86,6 +85,8 @@ def max_entropy_irf(
 
     time = start.time
     if grain > _FINEST * step:
+        from scipy.ndimage import gaussian_filter1d  # Slow to import, and seldom needed.
+
         margin = 0 if time.size * step >= 1 - step else math.ceil(4 * grain / step)
         time = time[0] + step * np.arange(-margin, time.size + margin)
         shares = gaussian_filter1d(np.pad(shares, margin), grain / step, mode="wrap")

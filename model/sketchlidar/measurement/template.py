@@ -60,6 +60,9 @@ class Template:
 
     def phasors(self, turns: Floats) -> Complexes:
         """exp(i w t), shape (..., m)."""
+        if len(self.harmonics) == self.harmonics[-1] and (np.diff(self.harmonics) == 1).all():
+            first = np.exp(2j * np.pi * np.asarray(turns))[..., None]  # Powers are far quicker.
+            return np.cumprod(first.repeat(len(self.harmonics), -1), axis=-1)
         return np.exp(1j * np.multiply.outer(turns, self.omega))
 
     def atoms(self, turns: Floats) -> Complexes:

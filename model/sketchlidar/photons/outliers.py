@@ -37,7 +37,11 @@ class Extremes:
         self.count += len(values)
         low = np.append(self._lowest, values[values < self._lowest[-1]] if is_full else values)
         high = np.append(self._highest, values[values > self._highest[0]] if is_full else values)
-        self._lowest, self._highest = np.sort(low)[: _MOST + 1], np.sort(high)[-_MOST - 1 :]
+        if len(low) > _MOST:
+            low = np.partition(low, _MOST)[: _MOST + 1]
+        if len(high) > _MOST:
+            high = np.partition(high, -_MOST - 1)[-_MOST - 1 :]
+        self._lowest, self._highest = np.sort(low), np.sort(high)
 
     def outliers(self, origin: float | None = None) -> Outliers | None:
         """The few values that a wide gap parts from the rest, which may reach down to `origin`.

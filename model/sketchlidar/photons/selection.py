@@ -10,7 +10,6 @@ from typing import TypedDict
 import numpy as np
 
 from sketchlidar import limits
-from sketchlidar._jit import compiled
 from sketchlidar.arrays import Array, Floats, Ints
 from sketchlidar.errors import InputError, wrong_type
 from sketchlidar.measurement.units import as_seconds
@@ -73,7 +72,9 @@ class Photons(Viewable):
         """The flat output pixel of each event."""
         index = (events.frame, events.row, events.col)
         pixel = np.empty(len(events), np.int64)
-        if not _find_pixels(*index, self.recording.shape, self.pool, pixel):
+        from sketchlidar.photons.kernels import find_pixels
+
+        if not find_pixels(*index, self.recording.shape, self.pool, pixel):
             self.recording.check_within(events)
         return pixel
 
@@ -82,7 +83,9 @@ class Photons(Viewable):
         window, is_whole = self.window, events.time.dtype.kind != "f"
         if is_whole and not self._has_decimals:
             bins = np.empty(len(events), np.int64)
-            _find_bins(events.time, window.start, math.ceil(window.stop), int(window.rebin), bins)
+            from sketchlidar.photons.kernels import find_bins
+
+            find_bins(events.time, window.start, math.ceil(window.stop), int(window.rebin), bins)
         elif self._has_decimals:
             nearest = np.rint(window.to_bins(events.time)).astype(np.int64) % window.bins
             bins = np.where(
@@ -276,29 +279,3 @@ def fractional_stamps_error() -> InputError:
         "or more they take only the float engine and no `rebin`; save them as whole numbers of a "
         "finer unit"
     )
-
-
-@compiled()
-def _find_pixels(
-    frame: Ints, row: Ints, col: Ints, shape: tuple[int, int, int], pool: int, pixel: Ints
-) -> bool:
-    """Fill `pixel`, and say whether every event lay within `shape`."""
-    frames, rows, cols = shape
-    pooled_rows, pooled_cols = -(-rows // pool), -(-cols // pool)
-    within = True
-    for i in range(len(pixel)):
-        f, r, c = frame[i], row[i], col[i]
-        within &= (f < frames) & (r < rows) & (c < cols) & ((f | r | c) >= 0)
-        if pool > 1:
-            r, c = r // pool, c // pool
-        pixel[i] = (f * pooled_rows + r) * pooled_cols + c
-    return within
-
-
-@compiled()
-def _find_bins(time: Ints, start: int, stop: int, rebin: int, bins: Ints) -> None:
-    for i in range(len(bins)):
-        offset = time[i] - start
-        if rebin > 1:
-            offset //= rebin
-        bins[i] = offset if (time[i] >= start) & (time[i] < stop) else -1

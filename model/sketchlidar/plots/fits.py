@@ -12,12 +12,12 @@ from sketchlidar.estimators.result import Flag
 from sketchlidar.measurement.irf import Irf
 from sketchlidar.measurement.moments import SketchModel
 from sketchlidar.measurement.window import Window
-from sketchlidar.pipeline import Reconstruction
-from sketchlidar.plots.histograms import bar_edges, bar_width, density
+from sketchlidar.plots.histograms import density
 from sketchlidar.plots.style import new_figure
+from sketchlidar.plots.tally import bar_edges, bar_width
+from sketchlidar.reconstruction import Reconstruction
 from sketchlidar.sketches.sketch import Sketch
 
-_QUANTILES = (0.1, 0.4, 0.7, 0.95)
 _REMARKS = {Flag.POOR_FIT: ", poor fit", Flag.NO_RETURN: ", no return"}
 _DATA, _FIT = "#9aa5b4", "#d1342f"
 
@@ -81,19 +81,6 @@ def in_own_gates(
     fraction = result.intensity * gates.share[0] / np.maximum(gates.count, 1)[..., None]
     result = replace(result, tof=tof, fraction=fraction, window=gated.window)
     return Reconstruction(result, gated, found.irf), places
-
-
-def sample_pixels(found: Reconstruction, frame: int) -> Ints:
-    """Flat indices of pixels across the range of intensity, with a return if any has one."""
-    strength = np.nansum(found.result.intensity[frame], axis=-1).ravel()
-    returned = found.result.flags[frame] & Flag.NO_RETURN == 0
-    candidates = np.flatnonzero(found.result.surfaces[frame] * returned)
-    if not candidates.size:
-        brightest = 0 if found.sketch is None else found.sketch.count[frame].argmax()
-        return np.array([brightest + frame * strength.size])
-    ranked = candidates[np.argsort(strength[candidates], kind="stable")]
-    ranks = np.unique((np.array(_QUANTILES) * len(ranked)).astype(int))
-    return np.asarray(ranked[ranks] + frame * strength.size)
 
 
 def _shares(irf: Irf, window: Window, edges: Floats, tof: Floats, fraction: Floats) -> Floats:

@@ -1,30 +1,17 @@
-"""Photons against time: as bars, as a sketch shows them, and as an IRF spreads them."""
-
-import math
+"""Photons against time: as a sketch shows them, and as an IRF spreads them."""
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from sketchlidar.arrays import Complexes, Floats
 from sketchlidar.measurement.irf import Irf
-from sketchlidar.measurement.window import Window
 from sketchlidar.plots.style import BLUE
 from sketchlidar.sketches.sketch import Sketch
 from sketchlidar.summaries.printable import printable
 
 _FEWEST_POINTS, _MOST_POINTS = 1000, 8000
 _VISIBLE = 1e-3  # of an IRF's peak
-
-
-def bar_edges(window: Window, most: int = 250) -> Floats:
-    """In stamp units, for a histogram of the window whose bars hold whole bins."""
-    bar = window.rebin * math.ceil(window.bins / most)
-    return np.append(np.arange(window.start, window.stop, bar), window.stop)
-
-
-def bar_width(window: Window, edges: Floats) -> float:
-    """Of a whole bar between `bar_edges`."""
-    return float(edges[1] - edges[0]) if window.rebin < 1 else math.ceil(edges[1] - edges[0])
+_SMOOTH = 100  # samples, which need no curve between them
 
 
 def density(like: Sketch, z: Complexes) -> tuple[Floats, Floats]:
@@ -51,6 +38,10 @@ def draw_irf(axes: Axes, irf: Irf) -> None:
     first, last = irf.offsets[irf.samples >= _VISIBLE * irf.samples.max()][[0, -1]]
     margin = 1 + (last - first) / 10
     time = np.linspace(first - margin, last + margin, 1000)
-    axes.plot(time, irf.density(time), color=BLUE)
+    if irf.sigma is None and last - first > _SMOOTH * irf.step:  # Splines are slow to import.
+        height = np.interp(time, irf.offsets, irf.samples / irf.step, left=0, right=0)
+    else:
+        height = irf.density(time)
+    axes.plot(time, height, color=BLUE)
     axes.set(xlabel="stamp units from the peak", ylabel="share of the photons", ylim=(0, None))
     axes.set_title(f"IRF: {printable(irf.description)}", wrap=True, parse_math=False)

@@ -6,23 +6,29 @@ import io
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from importlib import resources
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import jinja2
-from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.figure import Figure
 
 from sketchlidar.io.atomic import PathLike, write_text
 from sketchlidar.summaries.printable import printable
 from sketchlidar.summaries.summary import Rows
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
-def as_png(figure: Figure) -> bytes:
-    picture = io.BytesIO()
+_COMPRESSION = 3  # The usual 6 takes as long as the drawing, to save a tenth of the bytes.
+
+
+def as_png(figure: "Figure") -> bytes:
+    # Imported here, as a page may be put together from pictures that were drawn elsewhere.
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+
+    picture, options = io.BytesIO(), {"compress_level": _COMPRESSION}
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # of a file's name, say
         # `savefig` would draw it twice.
-        FigureCanvasAgg(figure).print_png(picture)  # type: ignore[no-untyped-call]
+        FigureCanvasAgg(figure).print_png(picture, pil_kwargs=options)  # type: ignore[no-untyped-call]
     return picture.getvalue()
 
 
@@ -33,7 +39,7 @@ def as_base64(data: bytes) -> str:
 class Page:
     """A report with its pictures embedded, so that it can be mailed as one file."""
 
-    def __init__(self, title: str) -> None:
+    def __init__(self, title: str = "") -> None:
         self._title = title
         self._blocks: list[dict[str, Any]] = []
         self._verdict: dict[str, Any] | None = None
@@ -60,7 +66,7 @@ class Page:
     def table(self, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
         self._blocks.append({"kind": "table", "header": header, "rows": list(rows)})
 
-    def figure(self, figure: Figure, caption: str) -> None:
+    def figure(self, figure: "Figure", caption: str) -> None:
         self.picture(as_png(figure), caption)
 
     def picture(self, png: bytes, caption: str) -> None:
@@ -69,6 +75,9 @@ class Page:
     def viewer(self, kind: str, data: Mapping[str, Any], caption: str) -> None:
         """The "frames" or the "cloud", which viewers.js draws from the `data`."""
         self._blocks.append({"kind": kind, "data": data, "text": caption})
+
+    def extend(self, other: "Page") -> None:
+        self._blocks += other._blocks
 
     def write(self, path: PathLike) -> None:
         templates = jinja2.Environment(

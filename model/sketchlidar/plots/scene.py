@@ -8,10 +8,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator, StrMethodFormatter
 
 from sketchlidar.arrays import Floats
-from sketchlidar.pipeline import Reconstruction
 from sketchlidar.plots.histograms import draw_irf, draw_sketch
 from sketchlidar.plots.style import BLUE, ORANGE, new_figure
 from sketchlidar.plots.tally import Tally
+from sketchlidar.reconstruction import Reconstruction
 
 _NARROW = 0.25  # A window with less of the stamps' extent gets a panel of its own.
 _STEEP = 30  # A peak so far above the median bar would hide the background on a linear scale.

@@ -8,16 +8,26 @@ from sketchlidar.arrays import Array, Floats, Ints
 from sketchlidar.measurement.window import Window
 from sketchlidar.photons.recording import Events, Histograms
 from sketchlidar.photons.selection import Photons
-from sketchlidar.plots.histograms import bar_edges, bar_width
 
 _SCENE_BARS = 1000
+
+
+def bar_edges(window: Window, most: int = 250) -> Floats:
+    """In stamp units, for a histogram of the window whose bars hold whole bins."""
+    bar = window.rebin * math.ceil(window.bins / most)
+    return np.append(np.arange(window.start, window.stop, bar), window.stop)
+
+
+def bar_width(window: Window, edges: Floats) -> float:
+    """Of a whole bar between `bar_edges`."""
+    return float(edges[1] - edges[0]) if window.rebin < 1 else math.ceil(edges[1] - edges[0])
 
 
 class Tally:
     """The whole scene's photons, inside the window and out, and those of a few `pixels`."""
 
     def __init__(self, photons: Photons, pixels: Ints) -> None:
-        self._photons, self._pixels, self.window = photons, pixels, photons.window
+        self._pixels, self.window = pixels, photons.window
         self._pixel_edges = bar_edges(self.window)
         self.bars = np.zeros((len(pixels), len(self._pixel_edges) - 1))
         """Each pixel's histogram between the window's `bar_edges`."""
@@ -30,23 +40,23 @@ class Tally:
         """The scene's histogram, wherever its photons lie."""
         for chunk in photons.recording.chunks():
             if isinstance(chunk, Histograms):
-                self._add_histograms(chunk)
+                self._add_histograms(chunk, photons)
             elif len(chunk):
-                self._add_events(chunk)
+                self._add_events(chunk, photons)
         self.everything.add(self.edges[:-1], self.inside)
 
-    def _add_events(self, events: Events) -> None:
+    def _add_events(self, events: Events, photons: Photons) -> None:
         self._add_to_scene(events.time, events.weight)
-        pixel = self._photons.pixel_of(events)
+        pixel = photons.pixel_of(events)
         for bars, wanted in zip(self.bars, self._pixels, strict=True):
             mine = events[np.flatnonzero(pixel == wanted)]
             bars += _binned(mine.time, mine.weight, self.window, self._pixel_edges)
 
-    def _add_histograms(self, box: Histograms) -> None:
-        time, pool = box.time + np.arange(box.counts.shape[-1]), self._photons.pool
+    def _add_histograms(self, box: Histograms, photons: Photons) -> None:
+        time, pool = box.time + np.arange(box.counts.shape[-1]), photons.pool
         total = box.counts.sum(axis=(0, 1), dtype=float)
         self._add_to_scene(time[total > 0], total[total > 0])
-        places = zip(*np.unravel_index(self._pixels, self._photons.shape), strict=True)
+        places = zip(*np.unravel_index(self._pixels, photons.shape), strict=True)
         for bars, (frame, row, col) in zip(self.bars, places, strict=True):
             top, left = row * pool - box.row, col * pool - box.col
             if frame == box.frame and min(top, left) + pool > 0:

@@ -9,10 +9,11 @@ from sketchlidar.estimators.result import Result
 from sketchlidar.measurement.irf import Irf
 from sketchlidar.photons.recording import Recording
 from sketchlidar.photons.selection import Photons, whole_window
-from sketchlidar.plots.histograms import bar_edges, bar_width, draw_irf, draw_sketch
+from sketchlidar.plots.histograms import draw_irf, draw_sketch
 from sketchlidar.plots.maps import draw_map, layers_figure, row_height
 from sketchlidar.plots.page import as_png
 from sketchlidar.plots.style import BLUE, Maker, new_figure
+from sketchlidar.plots.tally import bar_edges, bar_width
 from sketchlidar.sketches.sketch import Sketch
 
 Shown = Recording | Photons | Sketch | Result | Irf

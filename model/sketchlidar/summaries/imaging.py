@@ -16,7 +16,7 @@ from sketchlidar.measurement.irf import Irf
 from sketchlidar.measurement.units import format_duration
 from sketchlidar.measurement.window import Window, circular_difference
 from sketchlidar.photons.scenes import Scene
-from sketchlidar.pipeline import Reconstruction
+from sketchlidar.reconstruction import Reconstruction
 from sketchlidar.sketches.compression import compression
 from sketchlidar.sketches.sketch import Sketch
 from sketchlidar.summaries.summary import Rows, Summary, format_counts, format_time, format_widths

@@ -8,7 +8,6 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import xlogy
 
 from sketchlidar.arrays import Bools, Floats, Ints
 
@@ -41,7 +40,7 @@ class Peaks:
 def best_width(histograms: Floats) -> int | None:
     """The narrowest box, in cells, that detects peaks better than the next. None if none does."""
     cells = histograms.shape[1]
-    sums = _Sums(histograms[: max(_CELLS_FOR_WIDTH // cells, 64)])
+    sums = _Sums(histograms[: max(_CELLS_FOR_WIDTH // cells, 64)], cells)
     steps = range(1 + max(0, math.floor(2 * math.log2(cells / 4))))
     widths = sorted({round(2 ** (step / 2)) for step in steps})
     scores, detecting = np.zeros((2, len(widths)))
@@ -64,7 +63,7 @@ def best_width(histograms: Floats) -> int | None:
 def find_peaks(
     histograms: Floats, width: int, most: int = _MOST_PEAKS, false_alarm: float = FALSE_ALARM
 ) -> Peaks:
-    boxes = _Boxes(_Sums(histograms), width)
+    boxes = _Boxes(_Sums(histograms, width), width)
     position, strength, margin = np.full((3, len(histograms), most), np.nan)
     for k in range(most):
         start, above, beyond = boxes.best()
@@ -78,12 +77,12 @@ def find_peaks(
 
 
 class _Sums:
-    """The counts in any run of cells that reaches less than half a lap beyond either end."""
+    """The counts in any box of up to the `widest`, and in its flanks, round either end."""
 
-    def __init__(self, histograms: Floats) -> None:
+    def __init__(self, histograms: Floats, widest: int) -> None:
         self.rows, self.cells = histograms.shape
         self.total = histograms.sum(axis=1, keepdims=True)
-        self._before = self.cells // 2 + 2
+        self._before = min(self.cells // 2, 3 * widest) + 2
         laps = np.pad(histograms, [(0, 0), (self._before, 2 * self._before)], "wrap")
         self._running = np.cumsum(laps, axis=1)
 
@@ -118,7 +117,7 @@ class _Boxes:
         count, flanks = self._count[place].astype(float), self._flanks[place].astype(float)
         # The greater of two noisy flanks errs high.
         expected = np.maximum(flanks - np.sqrt(flanks * self._ratio), self._mean) + 1e-30
-        llr = xlogy(count, count / expected) - count + expected
+        llr = count * np.log(np.maximum(count, 1e-30) / expected) - count + expected
         # Where the flanks show that the floor is higher here, their own noise counts too.
         raised = flanks - 3 * np.sqrt(flanks * self._ratio) > self._mean
         spread = np.sqrt(self._ratio * count + flanks) * raised

@@ -75,6 +75,7 @@ def _prepare(port, drawing):
     from numba.core import event
 
     import sketchlidar as sl
+    from sketchlidar.plots.imaging import ImagingReport
     from sketchlidar_cli.commands import demo
     from sketchlidar_sim import engine
     from sketchlidar_sim.virtual_board.board import VirtualBoard
@@ -100,7 +101,7 @@ def _prepare(port, drawing):
     VirtualBoard._simulate, VirtualBoard.wait = idle, lambda _: None
     demo.SHAPE = (1, 3, 3)
     if not drawing:
-        sl.save_report = lambda *_, **__: None
+        sl.save_report = ImagingReport.save = lambda *_, **__: None
     faulthandler.enable()
     faulthandler.register(signal.SIGXCPU, all_threads=False, chain=True)
     _limit(resource.RLIMIT_CORE, 0)

@@ -12,10 +12,10 @@ import sketchlidar as sl
 from sketchlidar.photons import recording as recording_module
 from sketchlidar.plots.cloud import cloud_viewer
 from sketchlidar.plots.frames import frames_viewer, timeline_figure
-from sketchlidar.plots.histograms import bar_edges, density
+from sketchlidar.plots.histograms import density
 from sketchlidar.plots.maps import ABSENT, GREYED, quality_figure
 from sketchlidar.plots.scene import scene_figure
-from sketchlidar.plots.tally import Tally
+from sketchlidar.plots.tally import Tally, bar_edges
 from tests.model.plots.scenes import result_of, under_a_sky
 
 CUBE = np.random.default_rng(0).poisson(0.5, (2, 5, 7, 3000))
