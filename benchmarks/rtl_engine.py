@@ -28,7 +28,7 @@ def measure() -> Iterator[Figure]:
         on_one_copy,
         lambda: fixed_sketch(photons),
         lambda: float_sketch(photons),
-        repeats=3,
+        repeats=7,
     )
     made = rtl_sketch(photons).settings
     cycles = made["cycles"]
@@ -40,7 +40,13 @@ def measure() -> Iterator[Figure]:
         f"{rtl / fixed:.0f} times the fixed engine's time",
         at_least=1,
     )
-    yield Figure("RTL engine, m=10, one copy", cycles / alone / 1e6, "M cycles/s", f"{alone:.2f} s")
+    yield Figure(
+        "RTL engine, m=10, one copy",
+        cycles / alone / 1e6,
+        "M cycles/s",
+        f"{alone:.2f} s",
+        at_least=1,
+    )
     yield Figure(
         "fixed engine against float, m=10",
         floating / fixed,

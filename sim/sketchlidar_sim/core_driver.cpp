@@ -1,9 +1,9 @@
 // Clocks the Verilated core through frames that arrive on standard input.
 //
-// In, for each frame: a 64-bit count of gates, and a word for each; the registers; then photons as
-// three words (payload, port, repeats), ended by one with no repeats. Out, once that frame has been
-// read out: two words (clocks so far, length) and that many bytes from the core. Nothing is written
-// at any other time, so the host needs no second thread.
+// In, for each frame: a 64-bit count of gates, and a word for each; the registers; then trains of
+// photons, ended by an empty one. A train is a count, and three words for each photon (payload,
+// port, repeats). Out, once that frame has been read out: two words (clocks so far, length) and that
+// many bytes from the core. Nothing is written at any other time, so the host needs no second thread.
 //
 // PORTS is PORT(0) PORT(1) ..., REGISTER_BYTES is the size of the registers, GATES is 1 if the core
 // has them, and PATIENCE is the most clocks that a sound core can keep the driver waiting. An
@@ -135,12 +135,17 @@ class Bench {
 
 int main(int argc, char** argv) {
     Bench bench(argc > 1 ? argv[1] : nullptr);
+    std::vector<Photon> train;
     while (bench.start()) {
-        Photon photon;
         do {
-            if (std::fread(&photon, sizeof photon, 1, stdin) != 1) return 1;
-            for (uint64_t n = 0; n < photon.repeats; ++n) bench.offer(photon);
-        } while (photon.repeats);
+            // Read whole before it is played, which frees the host to run the golden model.
+            uint64_t count;
+            if (std::fread(&count, sizeof count, 1, stdin) != 1) return 1;
+            train.resize(count);
+            if (std::fread(train.data(), sizeof(Photon), count, stdin) != count) return 1;
+            for (const Photon& photon : train)
+                for (uint64_t n = 0; n < photon.repeats; ++n) bench.offer(photon);
+        } while (!train.empty());
         bench.stop();
     }
     return 0;

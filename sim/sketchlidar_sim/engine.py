@@ -123,10 +123,10 @@ class _CheckedCore:
         self._after_reset = b""
         self._rtl.start(tile.registers, tile.starts)
         for train in tile.trains():
-            self._golden.add(train.pixel, train.stamp, train.weight)
             for part in _parts(train):
                 self._rtl.add(part)
                 self._advance(part.weight.sum())
+            self._golden.add(train.pixel, train.stamp, train.weight)
         expected += self._golden.stop()
         if (sent := self._rtl.stop()) != expected:
             raise _mismatch(index, sent, expected)

@@ -19,7 +19,7 @@ from sketchlidar.wire.records import pixel_size
 from sketchlidar_sim.verilator import build_program
 
 _DRIVER = Path(__file__).with_name("core_driver.cpp")
-_END_OF_PHOTONS = bytes(24)
+_END_OF_PHOTONS = bytes(8)
 _REPLY = struct.Struct("=QQ")
 
 
@@ -40,10 +40,11 @@ class SimulatedCore:
         self._send(np.r_[len(gates), gates].tobytes() + payload)
 
     def add(self, train: PhotonTrain) -> None:
-        """Play photons of the array, each at its own port. No weight may be zero."""
+        """Play photons of the array, each at its own port."""
         payload = train.pixel | train.stamp << self._core.pixel_bits
         port = train.pixel // self._core.slice_pixels
-        self._send(np.stack([payload, port, train.weight], axis=1).tobytes())
+        if len(port):
+            self._send(np.r_[len(port), np.c_[payload, port, train.weight].ravel()].tobytes())
 
     def stop(self) -> bytes:
         """Close the frame, and return all that the core has sent since the last."""
