@@ -1,5 +1,6 @@
 """What a release documented keeps its import path, its parameters, its members and its flags."""
 
+import gc
 import importlib
 import subprocess
 import sys
@@ -29,6 +30,7 @@ def test_all_that_was_released_is_still_there():
 def test_the_core_keeps_its_ports():
     ports = ["photons", "start", "stop", "o", "exposing", "idle", "left_out"]
     assert set(ports) <= set(SketchCore(sketchlidar.Core()).signature.members)
+    gc.collect()  # The warning comes as the core is freed, and must not land in another test.
 
 
 @pytest.mark.parametrize(

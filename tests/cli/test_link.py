@@ -6,10 +6,8 @@ import re
 import resource
 import shlex
 import signal
-import subprocess
-import sys
 import time
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
@@ -25,28 +23,11 @@ from sketchlidar.wire.packets import HEADER, PIXELS
 from sketchlidar_boards.link import Archive
 from sketchlidar_boards.presets import PRESETS
 from sketchlidar_sim.virtual_board.board import VirtualBoard
+from tests.cli.processes import started, stopped
 from tests.sim.virtual_board import rig
 from tests.sim.virtual_board.rig import ALWAYS, CLOCK_HZ, CORE, Spoil, during_capture
 
 FILES = ["packets.bin", "sketch.h5", "summary.json"]
-
-
-@contextmanager
-def started(*argv, **options):
-    command = [sys.executable, "-m", "sketchlidar_cli", *map(str, argv)]
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
-    with subprocess.Popen(command, **(pipes | options)) as process:
-        try:
-            yield process
-        finally:
-            process.kill()
-
-
-def stopped(process, number):
-    process.send_signal(number)
-    said = process.communicate(timeout=120)[0]
-    assert (process.returncode, "Traceback" in said) == (0, False), said
-    return said
 
 
 def wait_for_frames(process, folder, frames):

@@ -55,15 +55,17 @@ def line_advice(device: Identity) -> str:
 
 def option_advice(device: Identity, option: str) -> str:
     """How to build a device like this one with "gates", "cycle_bits" or "array"."""
-    flag = {"gates": "--gates", "cycle_bits": "--cycle-bits 24", "array": "--array"}[option]
+    value = 24 if option == "cycle_bits" else True
+    flag = f"--{option.replace('_', '-')}" + f" {value}" * (value is not True)
 
     def arguments(preset: Preset) -> str:
         if getattr(preset.core, option):
             return preset.name
-        words = f"{preset.name} {flag}"
-        alone = preset.core.plain.with_settings({option: 24 if option == "cycle_bits" else True})
-        if not fits(preset, alone):
-            words += f" --shape {alone.rows // 2}x{alone.cols}"
+        words, core = f"{preset.name} {flag}", preset.core.plain.with_settings({option: value})
+        while not fits(preset, core):
+            core = core.with_settings({"rows": core.rows // 2})
+        if core.rows != preset.core.rows:
+            words += f" --shape {core.rows}x{core.cols}"
         slower = preset.option_clock_hz
         return words + (f" --clock-mhz {slower / 1e6:g}" if slower else "")
 

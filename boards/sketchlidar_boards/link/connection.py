@@ -14,6 +14,7 @@ from sketchlidar.arrays import Ints
 from sketchlidar.core.registers import Registers
 from sketchlidar.device.commands import (
     BITS_A_BYTE,
+    FAREWELL,
     MOST_PAYLOAD,
     QUEUE_DEPTH,
     Command,
@@ -111,7 +112,7 @@ class Connection:
 
     def __exit__(self, *_: object) -> None:
         with suppress(LinkError):
-            self._transport.write(DELIMITER + encode_command(Command.RESET, 0))
+            self._transport.write(FAREWELL)
         self._transport.close()
 
     @property

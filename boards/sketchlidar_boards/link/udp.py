@@ -7,10 +7,9 @@ import sys
 from contextlib import suppress
 from urllib.parse import urlsplit
 
-from sketchlidar.device.commands import Command, encode_command
+from sketchlidar.device.commands import FAREWELL
 from sketchlidar.device.datagrams import Ethernet
 from sketchlidar.io.interrupts import uninterrupted
-from sketchlidar.wire.framing import DELIMITER
 from sketchlidar_boards.link.transport import LinkError
 from sketchlidar_boards.udp import worker
 from sketchlidar_boards.udp.ordering import DatagramCounts
@@ -31,9 +30,8 @@ class UdpTransport:
         self.name = name
         self.backlog = 0
         self.datagrams = DatagramCounts()
-        farewell = DELIMITER + encode_command(Command.RESET, 0)
         self._worker = process = subprocess.Popen(
-            [sys.executable, "-P", "-m", worker.__name__, *_resolved(name), farewell.hex()],
+            [sys.executable, "-P", "-m", worker.__name__, *_resolved(name), FAREWELL.hex()],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,

@@ -106,9 +106,7 @@ class NetlistDevice:
         self._host.start(registers, Run(Source.REPLAY))
         self._host.send(Command.PHOTONS, encode_exposures(self.core, stamps))
         self._host.send(Command.STOP)
-        expected = self._golden.start(registers)
-        self._golden.expose(stamps, no_photon(self.core))
-        return self._expect("a replay of exposures", expected + self._golden.stop(), 1)
+        return self._compare("a replay of exposures", registers, None, [stamps])
 
     def scene(
         self, registers: Registers, length: int, starts: Ints | None = None, *, burst: bool
@@ -118,13 +116,8 @@ class NetlistDevice:
         firsts = self._scene_photons + length * np.arange(self.core.banks)
         self._scene_photons += length * self.core.banks
         if registers.array:
-            expected = b""
-            for first in firsts.tolist():
-                expected += self._golden.start(registers, starts)
-                for stamps in Pattern(self.core).exposures(first, length):
-                    self._golden.expose(stamps, no_photon(self.core))
-                expected += self._golden.stop()
-            return self._expect("the pattern's exposures", expected, self.core.banks)
+            exposures = (Pattern(self.core).exposures(first, length) for first in firsts.tolist())
+            return self._compare("the pattern's exposures", registers, starts, *exposures)
         frames = (Pattern(self.core).photons(first, length, burst) for first in firsts.tolist())
         what = "a burst" if burst else "the test pattern"
         return self._compare(what, registers, starts, *map(_with_lasers, frames))
@@ -191,19 +184,25 @@ class NetlistDevice:
         self._host.line.wait(8)
 
     def _compare(
-        self, what: str, registers: Registers, starts: Ints | None, *frames: _Events
+        self,
+        what: str,
+        registers: Registers,
+        starts: Ints | None,
+        *frames: _Events | Iterable[Ints],
     ) -> bytes:
+        """Each frame is events, or the stamps of exposures if the registers take the array."""
         expected = b""
-        for events in frames:
+        for frame in frames:
             expected += self._golden.start(registers, starts)
-            for pixel, stamp, weight, laser in events:
-                self._golden.add(pixel, stamp, weight, laser=laser)
+            for chunk in frame:
+                if isinstance(chunk, tuple):
+                    pixel, stamp, weight, laser = chunk
+                    self._golden.add(pixel, stamp, weight, laser=laser)
+                else:
+                    self._golden.expose(chunk, no_photon(self.core))
             expected += self._golden.stop()
-        return self._expect(what, expected, len(frames))
-
-    def _expect(self, what: str, expected: bytes, frames: int) -> bytes:
         sent = self._host.finish()
-        self._frames += frames
+        self._frames += len(frames)
         if sent != expected:
             pairs = zip(sent.split(DELIMITER), expected.split(DELIMITER), strict=False)
             first = next(k for k, (ours, golden) in enumerate(pairs) if ours != golden)

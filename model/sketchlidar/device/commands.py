@@ -12,7 +12,7 @@ from sketchlidar.core.registers import Registers
 from sketchlidar.device.controls import Controls
 from sketchlidar.errors import InputError
 from sketchlidar.measurement.units import format_duration
-from sketchlidar.wire.framing import frame_packet
+from sketchlidar.wire.framing import DELIMITER, frame_packet
 
 QUEUE_DEPTH = 4
 """Commands in the device's FIFO. A host may send this many ahead of the last one done."""
@@ -235,3 +235,7 @@ def replay_rate(core: Core, baud: int) -> float:
 
 def _little_endian(values: Ints, size: int) -> Array:
     return values.astype("<u8").view(np.uint8).reshape(-1, 8)[:, :size].ravel()
+
+
+FAREWELL = DELIMITER + encode_command(Command.RESET, 0)
+"""A host's last bytes: a reset that wants no answer."""

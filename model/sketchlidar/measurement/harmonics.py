@@ -57,7 +57,7 @@ def choose_harmonics(
 
 
 def random_harmonics(m: int, irf: Irf | str, window: WindowLike, *, seed: int = 0) -> Harmonics:
-    """Draw harmonics without replacement, in proportion to |H(w_j)|.
+    """Draw harmonics without replacement, in proportion to `abs(H(w_j))`.
 
     A set with a common factor is drawn again.
 
@@ -99,7 +99,7 @@ def random_harmonics(m: int, irf: Irf | str, window: WindowLike, *, seed: int = 
 
 
 def spectrum(irf: Irf, window: Window) -> Floats:
-    """|H(w_j)| for j = 1, 2, ... up to the highest harmonic, or 2^20 of them."""
+    """`abs(H(w_j))` for j = 1, 2, ... up to the highest harmonic, or 2^20 of them."""
     omega = 2 * np.pi / window.span * np.arange(1, min(highest_harmonic(window.period), 2**20) + 1)
     if (irf := seen_in(irf, window)).sigma is not None:
         return np.abs(irf.transfer(omega))

@@ -3,6 +3,8 @@
 import json
 from pathlib import Path
 
+from sketchlidar_boards.building.boards import BOARDS
+from sketchlidar_boards.building.top import Top
 from sketchlidar_boards.netlist.cells import (
     ECP5_CELLS,
     GOWIN_CELLS,
@@ -42,3 +44,30 @@ def simulate(module, flow, clock):
 
 def cell_types(module):
     return [cell["type"] for cell in module["cells"].values()]
+
+
+def synthesize_preset(preset, folder):
+    """The path of its whole device's netlist, as `build` would make it."""
+    board, converter = BOARDS[preset.board], preset.converter
+    files = board.platform().prepare(Top(preset), "sketchlidar").files
+    script = board.toolchain.script(lines=bool(converter and converter.is_line))
+    (folder / "sketchlidar.il").write_text(files["sketchlidar.il"])
+    (folder / "synthesis.ys").write_text(script)
+    assert YOSYS.run(folder, folder / "yosys.log", ["synthesis.ys"])
+    return folder / "netlist.json"
+
+
+def planted(netlist, plant):
+    """The path of a copy, after `plant` has been at its top module."""
+    design = json.loads(netlist.read_text())
+    plant(design["modules"]["sketchlidar"])
+    (path := netlist.with_name("planted.json")).write_text(json.dumps(design))
+    return path
+
+
+def swapped(cell, first, second):
+    def plant(top):
+        pins = top["cells"][cell]["connections"]
+        pins[first], pins[second] = pins[second], pins[first]
+
+    return plant

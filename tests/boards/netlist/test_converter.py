@@ -1,6 +1,5 @@
 """The netlist check of a fine converter, on small devices with faults planted in their netlists."""
 
-import json
 from dataclasses import replace
 from functools import cache
 
@@ -9,10 +8,9 @@ import pytest
 from sketchlidar.core.config import Core
 from sketchlidar.errors import CheckError
 from sketchlidar_boards.building.boards import BOARDS
-from sketchlidar_boards.building.top import Top
 from sketchlidar_boards.netlist.check import check_netlist
 from sketchlidar_boards.presets import PRESETS
-from sketchlidar_boards.tools import YOSYS
+from tests.boards.netlist.synthesis import planted, swapped, synthesize_preset
 
 CORE = Core(rows=1, cols=3, m=1, feature_bits=5, count_bits=8, stamp_bits=11)
 CONVERTER = "device.instrument.tdc.converter"
@@ -25,30 +23,15 @@ def check(tmp_path_factory):
 
     @cache
     def synthesized(preset):
-        folder, board = tmp_path_factory.mktemp(preset.name), BOARDS[preset.board]
-        files = board.platform().prepare(Top(preset), "sketchlidar").files
-        (folder / "sketchlidar.il").write_text(files["sketchlidar.il"])
-        (folder / "synthesis.ys").write_text(board.toolchain.script(lines=preset.converter.is_line))
-        assert YOSYS.run(folder, folder / "yosys.log", ["synthesis.ys"])
-        return folder / "netlist.json"
+        return synthesize_preset(preset, tmp_path_factory.mktemp(preset.name))
 
     def checked(name, plant, **converter):
         preset = replace(PRESETS[name], core=CORE, baud=PRESETS[name].clock_hz // 4)
-        design = json.loads((path := synthesized(preset)).read_text())
-        plant(design["modules"]["sketchlidar"])
-        (path := path.with_name("planted.json")).write_text(json.dumps(design))
+        path = planted(synthesized(preset), plant)
         identity = replace(preset.identity, converter=replace(preset.converter, **converter))
         check_netlist(path, BOARDS[preset.board].toolchain.library, identity)
 
     return checked
-
-
-def swapped(cell, first, second):
-    def plant(top):
-        pins = top["cells"][f"front_end.{cell}"]["connections"]
-        pins[first], pins[second] = pins[second], pins[first]
-
-    return plant
 
 
 def stuck_low(wire, bit):
@@ -67,11 +50,11 @@ def stuck_low(wire, bit):
 @pytest.mark.parametrize(
     ("name", "plant", "found"),
     [
-        ("icebreaker-tdc", swapped("laser_pad", "D_IN_0", "D_IN_1"), "pins unequally"),
+        ("icebreaker-tdc", swapped("front_end.laser_pad", "D_IN_0", "D_IN_1"), "pins unequally"),
         ("icebreaker-tdc", stuck_low(f"{CONVERTER}.stamper.elapsed", 1), "through the converter"),
         pytest.param(
             "tang-nano-9k",
-            swapped("detector_deserialiser", "Q3", "Q4"),
+            swapped("front_end.detector_deserialiser", "Q3", "Q4"),
             "detector's samples",
             marks=SLOW,
         ),

@@ -1,6 +1,5 @@
 """The netlist check of a small device on Ethernet, with faults planted in its netlist."""
 
-import json
 from dataclasses import replace
 
 import pytest
@@ -9,10 +8,9 @@ from sketchlidar.core.config import Core
 from sketchlidar.device.datagrams import Ethernet
 from sketchlidar.errors import CheckError
 from sketchlidar_boards.building.boards import BOARDS
-from sketchlidar_boards.building.top import Top
 from sketchlidar_boards.netlist.check import check_netlist
 from sketchlidar_boards.presets import PRESETS
-from sketchlidar_boards.tools import YOSYS
+from tests.boards.netlist.synthesis import planted, swapped, synthesize_preset
 
 pytestmark = pytest.mark.slow
 
@@ -24,27 +22,13 @@ BOARD = BOARDS[PRESET.board]
 
 @pytest.fixture(scope="module")
 def check(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("ethernet")
-    files = BOARD.platform().prepare(Top(PRESET), "sketchlidar").files
-    (folder / "sketchlidar.il").write_text(files["sketchlidar.il"])
-    (folder / "synthesis.ys").write_text(BOARD.toolchain.script())
-    assert YOSYS.run(folder, folder / "yosys.log", ["synthesis.ys"])
+    netlist = synthesize_preset(PRESET, tmp_path_factory.mktemp("ethernet"))
 
     def checked(plant, settings=SETTINGS):
-        design = json.loads((folder / "netlist.json").read_text())
-        plant(design["modules"]["sketchlidar"])
-        (path := folder / "planted.json").write_text(json.dumps(design))
+        path = planted(netlist, plant)
         return check_netlist(path, BOARD.toolchain.library, PRESET.identity, settings)
 
     return checked
-
-
-def swapped(cell, first, second):
-    def plant(top):
-        pins = top["cells"][f"rgmii.{cell}"]["connections"]
-        pins[first], pins[second] = pins[second], pins[first]
-
-    return plant
 
 
 def stuck(net, level):
@@ -65,9 +49,9 @@ def test_a_sound_netlist_passes(check):
 @pytest.mark.parametrize(
     ("plant", "said"),
     [
-        (swapped("rx2", "Q0", "Q1"), "go in through its RGMII pins"),
-        (swapped("tx1", "D0", "D1"), "go out through its RGMII pins"),
-        (swapped("tx5", "D0", "D1"), "RGMII clock or control"),
+        (swapped("rgmii.rx2", "Q0", "Q1"), "go in through its RGMII pins"),
+        (swapped("rgmii.tx1", "D0", "D1"), "go out through its RGMII pins"),
+        (swapped("rgmii.tx5", "D0", "D1"), "RGMII clock or control"),
         (stuck("ethernet.stack.receiver.crc_holds", "1"), "ARP and ping"),
         (stuck("ethernet.stack.lease.stranger", "0"), "datagram to port"),
         (stuck("ethernet.stack.lease.later", "1"), "rejected a sound command|datagram"),

@@ -2,12 +2,10 @@
 
 import base64
 import io
-import shutil
 
 import numpy as np
 import pytest
 from matplotlib.image import imread
-from playwright.sync_api import sync_playwright
 
 import sketchlidar as sl
 from tests.model.plots.scenes import judged, result_of, under_a_sky
@@ -19,16 +17,6 @@ READ_CANVAS = """async (canvas) => {
     await new Promise(requestAnimationFrame);
     return canvas.toDataURL().split(",")[1];
 }"""
-
-
-@pytest.fixture(scope="module")
-def browser():
-    program = shutil.which("chromium") or shutil.which("chromium-browser")
-    assert program, "these tests need Chromium on the PATH"
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(
-            executable_path=program, args=["--disable-gpu", "--disable-quic"]
-        )
 
 
 @pytest.fixture
