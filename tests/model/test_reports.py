@@ -7,7 +7,8 @@ import pytest
 from matplotlib.image import imread
 
 import sketchlidar as sl
-from sketchlidar.plots.fits import fits_figure, sample_pixels
+from sketchlidar.plots.fits import fits_figure
+from sketchlidar.plots.imaging import sample_pixels
 
 IRF = sl.Irf.tailed(12, 20)
 RECORDING = sl.simulate(

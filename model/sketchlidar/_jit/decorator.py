@@ -31,5 +31,4 @@ def compiled(
 def inner(function: Function) -> Function:
     """Compile a function that only kernels call. It cannot allocate, so it counts no references."""
     uncallable: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    quickly: dict[str, Any] = {"pipeline_class": InnerPipeline, "no_rewrites": True}
-    return compiled(cache=False, _nrt=False, **uncallable, **quickly)(function)
+    return compiled(cache=False, _nrt=False, pipeline_class=InnerPipeline, **uncallable)(function)

@@ -33,7 +33,7 @@ class ImagingReport:
         self._frame, self._why = int(photons.sum(axis=(1, 2)).argmax()), "has the most photons"
         if result.settings.get("gated"):  # The first frames are those of the search.
             self._frame, self._why = len(photons) - 1, "is the last"
-        pixels = _sample_pixels(found, self._frame)
+        pixels = sample_pixels(found, self._frame)
         tally = None if found.photons is None else Tally(found.photons, pixels)
         size = result.tof.size + (0 if sketch is None else sketch.z.size)
         given = replace(found, photons=None), self._frame, pixels, tally, field_of_view
@@ -68,7 +68,7 @@ def _draw(*given: Any) -> tuple[bytes, Page]:
     return draw_pictures(*given)
 
 
-def _sample_pixels(found: Reconstruction, frame: int) -> Ints:
+def sample_pixels(found: Reconstruction, frame: int) -> Ints:
     """Flat indices of pixels across the range of intensity, with a return if any has one."""
     strength = np.nansum(found.result.intensity[frame], axis=-1).ravel()
     returned = found.result.flags[frame] & Flag.NO_RETURN == 0

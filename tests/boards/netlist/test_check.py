@@ -10,10 +10,9 @@ from sketchlidar.core.config import Core
 from sketchlidar.device.replies import Identity
 from sketchlidar.errors import CheckError
 from sketchlidar_boards.building.boards import BOARDS
-from sketchlidar_boards.building.top import Top
 from sketchlidar_boards.netlist.check import check_netlist
 from sketchlidar_boards.presets import PRESETS
-from sketchlidar_boards.tools import YOSYS
+from tests.boards.netlist.synthesis import synthesize_preset
 
 PLAIN = Core(rows=2, cols=6, m=2, feature_bits=5, count_bits=5, stamp_bits=9, banks=2, ports=2)
 CORE = replace(PLAIN, gates=True, cycle_bits=7)
@@ -26,12 +25,7 @@ SLICE = "device.instrument.sketcher.slice1"
 
 @pytest.fixture(scope="module")
 def netlist(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("netlist")
-    files = BOARD.platform().prepare(Top(PRESET), "sketchlidar").files
-    (folder / "sketchlidar.il").write_text(files["sketchlidar.il"])
-    (folder / "synthesis.ys").write_text(BOARD.toolchain.script())
-    assert YOSYS.run(folder, folder / "yosys.log", ["synthesis.ys"])
-    return folder / "netlist.json"
+    return synthesize_preset(PRESET, tmp_path_factory.mktemp("netlist"))
 
 
 def test_a_sound_netlist_passes(netlist):
