@@ -6,14 +6,17 @@ from pathlib import Path
 
 from PIL import Image
 
-from docs.figures import rig
+from docs.figures import FIGURES
 from sketchlidar.plots.page import as_png
 
-FIGURES = {"wiring": rig.wiring, "pins": rig.pins, "first-image": rig.first_image}
+_COLOURS = 128  # With no more, a file is a third of the size.
 
 if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - set(FIGURES):
+        sys.exit(f"no figure {', '.join(unknown)}; there are {', '.join(FIGURES)}")
     for name in sys.argv[1:] or FIGURES:
-        path = Path(__file__).with_name(f"{name}.png")
-        drawn = Image.open(io.BytesIO(as_png(FIGURES[name]()))).convert("RGB")
-        drawn.quantize(dither=Image.Dither.NONE).save(path, optimize=True)  # A third of the size.
+        drawn = FIGURES[name]()
+        picture = Image.open(io.BytesIO(drawn if isinstance(drawn, bytes) else as_png(drawn)))
+        fewer = picture.convert("RGB").quantize(_COLOURS, Image.Quantize.MAXCOVERAGE, 2, dither=0)
+        fewer.save(path := Path(__file__).with_name(f"{name}.png"), optimize=True)
         print(path)
