@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 import shutil
@@ -9,9 +10,12 @@ import pytest
 
 from sketchlidar_cli.main import main
 
+pytest.register_assert_rewrite("tests.boards.building.builds")
+
 
 def pytest_configure():
-    """A run in the background or under `nohup` ignores these, and so would its children."""
+    gc.set_threshold(100_000)  # As a command does, for the same reason.
+    # A run in the background or under `nohup` ignores these, and so would its children.
     signal.signal(signal.SIGINT, signal.default_int_handler)
     signal.signal(signal.SIGHUP, signal.SIG_DFL)
 

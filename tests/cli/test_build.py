@@ -168,6 +168,7 @@ def test_a_converter_gives_way_to_a_change_that_it_cannot_bear(
 
 
 @pytest.mark.parametrize(("named", "gates"), [([], False), (["--gates"], True)])
+@pytest.mark.thorough
 def test_what_was_not_asked_for_gives_way_to_a_core_that_fills_the_chip(
     cli, monkeypatch, tmp_path, named, gates
 ):

@@ -10,6 +10,8 @@ from tests.model.io.readers.files import save_hdf5, save_sdt
 from tests.model.io.readers.instruments.test_photon_hdf5 import spot
 from tests.model.io.readers.instruments.writers import save_phu, save_point
 
+pytestmark = pytest.mark.usefixtures("unreported")
+
 TIME = np.arange(1000)
 
 

@@ -15,12 +15,6 @@ import sketchlidar as sl
 IRF = ("--irf", "gaussian:15")
 
 
-@pytest.fixture
-def unreported(monkeypatch):
-    """Drawing takes longer than all else, so tests of other things leave it out."""
-    monkeypatch.setattr("sketchlidar.plots.imaging.ImagingReport.save", lambda *_: None)
-
-
 def errors(folder, scene_file):
     return sl.load_result(folder / "result.h5").tof - np.load(scene_file)["true_tof"]
 

@@ -14,6 +14,8 @@ from sketchlidar.io.sketch_file import load_sketch
 from sketchlidar.measurement.window import Window
 from tests.model.io.readers.files import cells_of, events_of
 
+pytestmark = pytest.mark.usefixtures("unreported")
+
 TIME = np.arange(64)
 PULSE = 200 * np.exp(-0.5 * ((TIME - 20) / 2) ** 2)
 CUBE = np.random.default_rng(0).poisson(PULSE / 10 + 0.2, (3, 4, 64))

@@ -10,6 +10,8 @@ import pytest
 
 import sketchlidar as sl
 
+pytestmark = pytest.mark.usefixtures("unreported")
+
 RELEASED = Path(__file__).parents[1] / "model" / "io" / "released" / "1" / "capture"
 QUICKLY = ["--irf", "gaussian:4", "--method", "ifft"]
 

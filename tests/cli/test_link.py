@@ -27,6 +27,8 @@ from tests.cli.processes import started, stopped
 from tests.sim.virtual_board import rig
 from tests.sim.virtual_board.rig import ALWAYS, CLOCK_HZ, CORE, Spoil, during_capture
 
+pytestmark = pytest.mark.usefixtures("unreported")
+
 FILES = ["packets.bin", "sketch.h5", "summary.json"]
 
 

@@ -5,6 +5,7 @@ import shutil
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import sketchlidar as sl
 from tests.model.studies.conftest import loopback_cluster
@@ -24,6 +25,7 @@ def test_a_bad_recording_stops_no_other(cli, scene_file, tmp_path):
     assert np.abs(tof(tmp_path / "scene") - np.load(scene_file)["true_tof"]).max() < 8
 
 
+@pytest.mark.thorough
 def test_a_cluster_gives_what_one_process_does(cli, scene_file, tmp_path, monkeypatch):
     with loopback_cluster(2) as cluster:
         # After the workers have started, so that relative paths mean nothing to them.

@@ -42,6 +42,7 @@ def verdicts(findings):
     return [claim["agrees"] for claim in findings["claims"]]
 
 
+@pytest.mark.thorough
 def test_the_report_is_self_contained_and_shows_every_claim(folder, found):
     page = (folder / "report.html").read_text(encoding="utf-8")
     assert list(found) == list(EXPERIMENTS)

@@ -13,6 +13,8 @@ from sketchlidar_cli.main import main
 from tests.cli.test_keeping_captures import RELEASED, contents
 from tests.one_process import one_process  # noqa: F401
 
+pytestmark = pytest.mark.usefixtures("unreported")
+
 QUICKLY = ["--irf", "gaussian:15", "--method", "ifft"]
 DERIVED = {"result.h5", "cloud.ply", "depth.png", "report.html", "summary.json"}
 

@@ -10,6 +10,8 @@ import sketchlidar as sl
 from tests.model.diagnosis.scenes import placed, pulse
 from tests.model.diagnosis.test_verdict import scene, slope
 
+pytestmark = pytest.mark.usefixtures("unreported")
+
 SOUND = scene(300, 0.4)
 
 

@@ -51,6 +51,7 @@ def test_tiles_give_the_same_sketch_on_any_number_of_copies(monkeypatch):
     assert all(np.array_equal(sketch.z, fixed_sketch(photons).z) for sketch in sketches)
 
 
+@pytest.mark.thorough
 def test_a_cube_that_fills_counters_through_two_ports_with_a_waveform(tmp_path):
     cube = np.random.default_rng(0).poisson(2, (2, 2, 4, 31))
     photons = select_photons(Recording.from_cube(cube))

@@ -1,7 +1,6 @@
-"""Every preset, synthesized, simulated, placed, routed and packed."""
+"""The presets with a serial link, synthesized, simulated, placed, routed and packed."""
 
 import json
-import re
 from contextlib import closing
 from functools import cache
 from itertools import islice
@@ -12,21 +11,16 @@ import sketchlidar as sl
 from sketchlidar.device.replies import Identity
 from sketchlidar.golden.model import GoldenCore
 from sketchlidar.golden.tiling import Tiling
-from sketchlidar_boards.capacity import line_tables, rams_needed
 from sketchlidar_boards.netlist.cells import ICE40_CELLS
 from sketchlidar_boards.netlist.check import NetlistDevice, check_netlist
 from sketchlidar_boards.presets import PRESETS
 from sketchlidar_cli.main import main
 from sketchlidar_hdl.accumulation import slice as slices
 from sketchlidar_hdl.features import phase
+from tests.boards.building.builds import assert_is_sound
 
 ICEBREAKER = PRESETS["icebreaker"]
 IDENTITY = Identity(1, ICEBREAKER.core, ICEBREAKER.clock_hz, ICEBREAKER.baud)
-ICE40_PREAMBLE, ECP5_PREAMBLE, GOWIN_PREAMBLE = (
-    b"\x7e\xaa\x99\x7e",
-    b"\xbd\xb3",
-    b"1010010111000011",
-)
 
 
 @pytest.fixture(scope="module")
@@ -43,44 +37,17 @@ def built(tmp_path_factory):
 
 
 @pytest.mark.parametrize(
-    ("name", "preamble"),
+    "name",
     [
-        pytest.param("icebreaker", ICE40_PREAMBLE, id="icebreaker"),
-        pytest.param("icebreaker-tdc", ICE40_PREAMBLE, id="icebreaker-tdc", marks=pytest.mark.slow),
-        pytest.param("tang-nano-9k", GOWIN_PREAMBLE, id="tang-nano-9k", marks=pytest.mark.slow),
+        "icebreaker",
         *(
-            pytest.param(name, ECP5_PREAMBLE, id=name, marks=pytest.mark.slow)
-            for name in (
-                "ulx3s",
-                "ulx3s-wide",
-                "ulx3s-fast",
-                "ecpix-5",
-                "ecpix-5-array",
-                "ecpix-5-fast",
-            )
+            pytest.param(name, marks=pytest.mark.slow)
+            for name in ("icebreaker-tdc", "tang-nano-9k", "ulx3s", "ulx3s-wide", "ulx3s-fast")
         ),
     ],
 )
-def test_the_preset_matches_the_golden_model_and_meets_its_clock(built, name, preamble):
-    preset, folder = PRESETS[name], built(name)
-    summary = json.loads((folder / "summary.json").read_text())
-    assert summary["netlist_matches_golden"] is True
-    assert preamble in (folder / summary["bitstream"]).read_bytes()[:1000]
-    untimed = {"iCEBreaker": ["SB_MAC16"], "Tang Nano 9K": ["MULT18X18"]}
-    assert summary["untimed"] == untimed.get(preset.board, [])
-    bins = {"icebreaker-tdc": 3086, "tang-nano-9k": 1235, "ulx3s": 33, "ecpix-5": 21}
-    assert summary["tdc_bin_ps"] == pytest.approx(bins.get(name), abs=1)
-    if name in ("ulx3s", "ecpix-5"):
-        assert all(summary["tdc"][each]["modelled_rms_ps"] < 30 for each in ("laser", "detector"))
-
-    clocks = json.loads((folder / "report.json").read_text())["fmax"]
-    assert all(each["achieved"] >= each["constraint"] for each in clocks.values())
-    (clock,) = (each for net, each in clocks.items() if not re.search("front_end|line_clk", net))
-    assert clock["constraint"] == pytest.approx(preset.clock_hz / 1e6, rel=0.01)
-    assert clock["achieved"] == summary["fmax_mhz"] >= summary["clock_mhz"]
-    # So nothing was optimised away, and the check before synthesis refuses no core that would fit.
-    fewest = rams_needed(preset, preset.core) + line_tables(preset)
-    assert fewest <= summary["resources"]["rams"]["used"] <= 1.03 * fewest
+def test_the_preset_matches_the_golden_model_and_meets_its_clock(built, name):
+    assert_is_sound(name, built(name))
 
 
 def test_without_its_cure_the_icebreaker_is_miscompiled_and_gets_no_bitstream(

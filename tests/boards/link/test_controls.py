@@ -223,6 +223,7 @@ def test_a_scene_gives_its_picture():
     assert np.abs(tof + 0.5 - truth / BIN).max() < 0.5
 
 
+@pytest.mark.thorough
 def test_a_scan_goes_on_when_the_laser_fills_every_issue_slot():
     """The Tang Nano's slots last 98.8 ns. Its 18 images are more than its FIFO holds."""
     preset, light = PRESETS["tang-nano-9k"], Returns(tof=STAIRS, photons=200)

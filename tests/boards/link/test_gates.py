@@ -168,6 +168,7 @@ def tireless(self, m, counts, photon, pulse):
     ],
     ids=["gates", "cycles"],
 )
+@pytest.mark.thorough
 def test_the_self_test_finds_a_fault_in_an_option(monkeypatch, device, plant, frame):
     monkeypatch.setattr(boards, "Device", device)
     monkeypatch.setattr(*plant)

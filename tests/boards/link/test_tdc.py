@@ -67,7 +67,7 @@ def assert_within(cli, board, millimetres, folder):
     ("name", "millimetres"),
     [
         ("tang-nano-9k", 15),
-        ("ulx3s", 3),
+        pytest.param("ulx3s", 3, marks=pytest.mark.thorough),
         pytest.param("icebreaker-tdc", 15, marks=pytest.mark.slow),
     ],
 )

@@ -113,6 +113,7 @@ def test_only_photons_go_beyond_the_queue(monkeypatch):
         assert bridge.now > began
 
 
+@pytest.mark.thorough
 def test_the_slowest_gateware_that_gets_a_wide_window_keeps_up_with_it():
     # Stamps of one byte make the most photons of a command.
     core, baud = replace(CORE, stamp_bits=8, m=6, lanes=1), 3_000_000

@@ -43,7 +43,10 @@ def signed(value):
 
 @pytest.mark.parametrize(
     ("flow", "cells"),
-    [("ecp5", {"DP16KD", "MULT18X18D"}), ("gowin", {"DPB", "DPX9B", "SDPX9B", "MULT9X9"})],
+    [
+        ("ecp5", {"DP16KD", "MULT18X18D"}),
+        pytest.param("gowin", {"DPB", "DPX9B", "SDPX9B", "MULT9X9"}, marks=pytest.mark.thorough),
+    ],
 )
 def test_rams_roms_and_multipliers(flow, cells, tmp_path):
     module = synthesize(design(), "top", flow, tmp_path)

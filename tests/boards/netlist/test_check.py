@@ -37,6 +37,7 @@ def test_a_sound_netlist_passes(netlist):
     [{"baud": 128_000}, {"core": replace(CORE, tally_bits=47)}, {"core": PLAIN}],
     ids=["baud", "core", "options"],
 )
+@pytest.mark.thorough
 def test_another_device_fails(netlist, other):
     with pytest.raises(CheckError, match=r"stop bit|identify itself|says that it is"):
         check_netlist(netlist, BOARD.toolchain.library, replace(IDENTITY, **other))
@@ -58,6 +59,7 @@ def test_another_device_fails(netlist, other):
         ("device.instrument.aligner.in_cycle", 0, "a scan with cycles"),
     ],
 )
+@pytest.mark.thorough
 def test_a_register_that_is_stuck_low_is_found(netlist, tmp_path, wire, bit, found):
     design = json.loads(netlist.read_text())
     top = design["modules"]["sketchlidar"]

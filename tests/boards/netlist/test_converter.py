@@ -64,6 +64,7 @@ def stuck_low(wire, bit):
         ),
     ],
 )
+@pytest.mark.thorough
 def test_a_fault_in_a_converter_is_found(check, name, plant, found):
     with pytest.raises(CheckError, match=found):
         check(name, plant)

@@ -74,7 +74,10 @@ def without_the_cure(verilog):
     return verilog.replace("(* keep = 1 *) ", "")
 
 
-@pytest.mark.parametrize("flow", HARD_BLOCKS)
+@pytest.mark.parametrize(
+    "flow",
+    [pytest.param(flow, marks=[pytest.mark.thorough] * (flow != "ice40")) for flow in HARD_BLOCKS],
+)
 @pytest.mark.parametrize(
     "core",
     [

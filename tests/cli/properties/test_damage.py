@@ -83,6 +83,7 @@ def check(files, folder, rng, *, each, **options):
     assert {0, 2} == {outcome.status for outcome in outcomes}
 
 
+@pytest.mark.thorough
 def test_damaged_files(files, tmp_path):
     check(files, tmp_path, random.Random(0), each=25)
 

@@ -154,6 +154,7 @@ def check(files, port, lines, **options):
     assert {0, 2} <= {outcome.status for outcome in outcomes[len(sound) :]}
 
 
+@pytest.mark.thorough
 def test_one_value_of_each_option(files, port):
     check(files, port, variations(files, port, each=1))
 

@@ -53,10 +53,14 @@ SLOW_ARRAYS = {
 }
 
 
+THOROUGH = {"idle-lane", "widest-words", "both-three-slots"}
+
+
 def cases(quick, slow):
-    return [pytest.param(core, id=name) for name, core in quick.items()] + [
-        pytest.param(core, id=name, marks=pytest.mark.slow) for name, core in slow.items()
-    ]
+    return [
+        pytest.param(core, id=name, marks=[pytest.mark.thorough] * (name in THOROUGH))
+        for name, core in quick.items()
+    ] + [pytest.param(core, id=name, marks=pytest.mark.slow) for name, core in slow.items()]
 
 
 @pytest.mark.parametrize("core", cases(QUICK_OPTIONS, SLOW_OPTIONS))

@@ -8,7 +8,10 @@ from tests.hdl.device.bench_device import CLOCK_HZ
 from tests.hdl.device.controls_bench import BAUD, CONVERTER, CORES
 
 
-@pytest.mark.parametrize("name", CORES)
+@pytest.mark.parametrize(
+    "name",
+    [pytest.param(name, marks=[pytest.mark.thorough] * (name != "two banks")) for name in CORES],
+)
 def test_the_controls_from_the_pins(name, tmp_path):
     settings = {"clock_hz": CLOCK_HZ, "baud": BAUD, "converter": CONVERTER, "controls": True}
     design, key = partial(Device, CORES[name], **settings), (CORES[name], *settings.values())

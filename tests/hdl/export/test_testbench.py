@@ -25,7 +25,9 @@ def run_verilator(arguments, folder):
     )
 
 
-@pytest.mark.parametrize("core", [CORE, WITH_OPTIONS], ids=["plain", "options"])
+@pytest.mark.parametrize(
+    "core", [CORE, pytest.param(WITH_OPTIONS, marks=pytest.mark.thorough)], ids=["plain", "options"]
+)
 def test_it_passes_under_verilator(core, tmp_path):
     exported = export_core(core, tmp_path)
     options = ["--binary", "-CFLAGS", "-O0 -fcoroutines", "--top-module", "sketchlidar_tb"]

@@ -1,6 +1,7 @@
 """validate and design give the same answers in one process and on a Dask cluster."""
 
 import numpy as np
+import pytest
 
 from sketchlidar import Irf, Window
 from sketchlidar.studies.design.designer import design
@@ -11,6 +12,7 @@ from tests.one_process import one_process  # noqa: F401
 CASE = scatter(irf=Irf.tailed(3, 5), window=Window(0, 400), photons=100, sbr=1)
 
 
+@pytest.mark.thorough
 def test_a_cluster_changes_no_figure_of_a_design(scheduler):
     here, there = (design(CASE, 4, trials=500, scheduler=where) for where in (None, scheduler))
     assert (here.core_file, here.contests) == (there.core_file, there.contests)

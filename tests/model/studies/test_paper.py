@@ -13,6 +13,7 @@ from sketchlidar.studies.paper.findings import Runner, ranked, tables
 from sketchlidar.studies.paper.reproduce import reproduce
 
 
+@pytest.mark.thorough
 def test_a_cluster_gives_the_very_same_findings(scheduler):
     here = reproduce("camouflage", trials=16, seed=4)
     there = reproduce("camouflage", trials=16, seed=4, scheduler=scheduler)
