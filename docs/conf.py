@@ -5,16 +5,18 @@ from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any
 
+from sphinx.ext.napoleon.docstring import NumpyDocstring
+
 import sketchlidar
 
 project, release = "sketchlidar", sketchlidar.__version__
-extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+extensions = ["myst_parser", "sphinx.ext.autodoc"]
 html_theme, html_show_copyright, html_copy_source = "furo", False, False
 myst_heading_anchors = 3
+smartquotes = False  # Quotes are often those of a Python string.
 
 default_role = "code"  # Docstrings put code between single backticks, as Markdown does.
 autodoc_default_options = {"members": True, "member-order": "bysource"}
-autodoc_preserve_defaults = True
 autodoc_typehints = "none"  # The docstrings say what an argument may be, in fewer words.
 
 _README = Path(__file__).parents[1] / "README.md"
@@ -23,6 +25,13 @@ _FENCE = "```"
 
 def setup(app: Any) -> None:
     app.connect("source-read", _adapt)
+    app.connect("autodoc-process-docstring", _from_numpy_style)
+
+
+def _from_numpy_style(app: Any, what: str, name: str, thing: Any, _: Any, lines: list[str]) -> None:
+    # As an extension, Napoleon would take an attribute's words up to any colon for its type.
+    if what not in ("attribute", "property"):
+        lines[:] = NumpyDocstring(lines).lines()
 
 
 def _adapt(app: Any, page: str, source: list[str]) -> None:

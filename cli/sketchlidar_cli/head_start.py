@@ -1,7 +1,8 @@
-"""What the helper does while a command reads its input."""
+"""Sharing a command's imports and compiling between it and its helper."""
 
 from argparse import Namespace
 
+import sketchlidar as sl
 from sketchlidar.helper import meanwhile
 from sketchlidar_cli import lazy
 
@@ -9,22 +10,24 @@ from sketchlidar_cli import lazy
 def give_a_head_start(args: Namespace | None = None) -> None:
     """For a command that ends in a report, and with `args` fits as they say."""
     if args is not None and _fits_several(args):
-        meanwhile(_compile_one_surface)
+        meanwhile(_compile_the_rest)
     meanwhile(_load_matplotlib)
 
 
-def compile_several_surfaces(args: Namespace) -> None:
-    """Before the kernel that runs first, which the helper is then likely to have compiled."""
+def compile_the_largest_first(args: Namespace) -> None:
+    """It takes as long as the kernels that run before it, which the helper compiles meanwhile."""
     if _fits_several(args):
-        lazy.compile_fit(several=True)
+        lazy.compile_several()
 
 
 def _fits_several(args: Namespace) -> bool:
-    return args.surfaces != 1 and args.method == "smle" and args.detector in (None, "ideal")
+    is_usual = args.method == "smle" and args.detector in (None, "ideal") and not args.spatial
+    return is_usual and args.surfaces != 1
 
 
-def _compile_one_surface() -> None:
-    lazy.compile_fit(several=False)
+def _compile_the_rest() -> None:
+    photon = sl.Recording.from_events(row=[0], col=[0], time=[0], period=32)
+    sl.reconstruct(photon, "gaussian:2")
 
 
 def _load_matplotlib() -> None:

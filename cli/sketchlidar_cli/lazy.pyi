@@ -6,7 +6,7 @@ from sketchlidar.device.replies import Identity as Identity
 from sketchlidar.device.scan import pixel_rate as pixel_rate
 from sketchlidar.diagnosis.automatic import choose_settings as choose_settings
 from sketchlidar.estimators.pile_up.exposures import with_cycles as with_cycles
-from sketchlidar.estimators.smle.compiled_solver import compile_fit as compile_fit
+from sketchlidar.estimators.smle.compiled_solver import compile_several as compile_several
 from sketchlidar.io.formats import text_options as text_options
 from sketchlidar.io.guess import guess_reading as guess_reading
 from sketchlidar.io.packet_file import holds_packets as holds_packets

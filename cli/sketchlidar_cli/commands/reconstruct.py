@@ -9,7 +9,7 @@ from pathlib import Path
 from sketchlidar.progress import collecting_notices
 from sketchlidar.summaries.summary import Summary
 from sketchlidar_cli import lazy
-from sketchlidar_cli.head_start import give_a_head_start
+from sketchlidar_cli.head_start import compile_the_largest_first, give_a_head_start
 from sketchlidar_cli.options.common import Commands, add_command, add_output, check_folder, given
 from sketchlidar_cli.options.estimator import add_estimator, check_estimator_options, estimate
 from sketchlidar_cli.options.irf import add_irf, irf_from
@@ -41,6 +41,7 @@ def run(args: Namespace) -> Summary:
         sketch = replace(lazy.load_sketches(args.input), **given(args, "bin_width"))
         if args.cycles is not None:
             sketch = lazy.with_cycles(sketch, args.cycles)
+        compile_the_largest_first(args)
         found = estimate(args, sketch, irf_from(args, sketch), pool=args.pool)
         report = lazy.ImagingReport(found, args.field_of_view)
         return write_outputs(

@@ -13,7 +13,7 @@ from sketchlidar.io.atomic import protect_inputs, write_json
 from sketchlidar.progress import collecting_notices, log
 from sketchlidar.summaries.summary import Summary
 from sketchlidar_cli import lazy
-from sketchlidar_cli.head_start import give_a_head_start
+from sketchlidar_cli.head_start import compile_the_largest_first, give_a_head_start
 from sketchlidar_cli.messages import speaking_in_flags
 from sketchlidar_cli.options.automatic import completed, misreading
 from sketchlidar_cli.options.common import (
@@ -89,6 +89,7 @@ def _run_one(args: Namespace, path: Path, folder: Path) -> Summary:
         # A calibration is of the detector's own pixels, so pooling waits until after it.
         pool = args.pool if given(args, *BY_PIXEL) else 1
         photons = replace(photons, pool=1) if pool > 1 else photons
+        compile_the_largest_first(args)
         sketch = make_sketch(args, photons, irf)
         # Saved first: the sketch may have taken long, and outlives a failure to fit it.
         clear_folder(args, folder, new_sketch=True)

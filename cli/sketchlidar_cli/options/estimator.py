@@ -10,7 +10,6 @@ import sketchlidar as sl
 from sketchlidar.errors import InputError
 from sketchlidar.estimators.methods import HISTOGRAM_METHODS, LOSSES, SKETCH_METHODS, SMLE_METHODS
 from sketchlidar_cli import lazy
-from sketchlidar_cli.head_start import compile_several_surfaces
 from sketchlidar_cli.options.common import Parser, given
 from sketchlidar_cli.options.detector import add_detector, detector_options
 from sketchlidar_cli.options.reading import TEXT
@@ -93,7 +92,6 @@ def estimate(
         args, "surfaces", "method", "loss", "false_alarm", "irf_tolerance", "spatial", "coarse_bins"
     )
     choices |= detector_options(args)
-    compile_several_surfaces(args)
     return sl.run_pipeline(
         sketch, irf, photons=photons, calibration=calibration, pool=pool, **choices
     )

@@ -96,6 +96,6 @@ def _shares(irf: Irf, window: Window, edges: Floats, tof: Floats, fraction: Floa
 def _label(axes: Axes, window: Window, tof: Floats, title: str) -> None:
     for position in tof:
         axes.axvline(position, color=_FIT, linewidth=0.6, linestyle=":")
-    axes.set_title(title, fontsize=10)
+    axes.set_title(title, y=1, fontsize=10)
     axes.set(xlim=(window.start, window.stop))
     axes.locator_params(nbins=5)

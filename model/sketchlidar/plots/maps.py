@@ -106,7 +106,8 @@ def draw_map(
         interpolation="nearest",
         aspect="equal" if 0.2 < rows / cols < 5 else "auto",
     )
-    axes.set(title=title, xlabel="column", ylabel="row")
+    axes.set(xlabel="column", ylabel="row")
+    axes.set_title(title, y=1)  # Looking for a free place takes a tenth of the drawing.
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
     bar = axes.figure.colorbar(image, label=unit, shrink=0.9)

@@ -155,14 +155,10 @@ class CompiledSolver:
         return cast(Table, self._tables[key])
 
 
-def compile_fit(*, several: bool) -> None:
-    """Have the usual kernel for one surface, or for several, in the cache ahead of need."""
+def compile_several() -> None:
+    """Have the usual kernel for several surfaces ready ahead of need."""
     solver = CompiledSolver(SketchModel(Irf.gaussian(2), Window(0, 32), (1, 2)))
-    pixel = Pixels(np.zeros((1, 2), complex), np.ones(1))
-    if several:
-        solver.with_peak(pixel, Fit.blank(1, 0), None)
-    else:
-        solver.fit_one(pixel)
+    solver.with_peak(Pixels(np.zeros((1, 2), complex), np.ones(1)), Fit.blank(1, 0), None)
 
 
 def _grid_of(model: SketchModel, dtype: type) -> Grid:
