@@ -1,6 +1,7 @@
 """What each pixel's fit is worth: its flags, and an error bar that allows for its misfit."""
 
 import functools
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -50,7 +51,8 @@ def assess(
     if not suspects.size:
         return replace(result, flags=flags.reshape(result.shape))
     least = MATERIAL * (irf_tolerance / IRF_TOLERANCE) ** 2
-    for part in np.array_split(suspects, -(-len(suspects) // _PIXELS_AT_ONCE)):
+    for first in range(0, len(suspects), _PIXELS_AT_ONCE):
+        part = suspects[first : first + _PIXELS_AT_ONCE]
         poor = residual_share(result, sketch, irf, part) > least
         flags[part[poor]] |= np.uint8(Flag.POOR_FIT)
     # Whatever the model misses is about as likely to look like a shift as to be left over, so the
@@ -74,13 +76,11 @@ def residuals(
 ) -> tuple[Complexes, Complexes]:
     """For some flat pixels, the fit at the scale that suits the sketch best, and what it leaves."""
     template, window = template_of(irf, sketch.window, sketch.harmonics), sketch.window
-    tof, fraction = (
-        np.nan_to_num(layers.reshape(-1, layers.shape[-1])[pixels])
-        for layers in (result.tof, result.fraction)
-    )
+    tof, fraction = (a.reshape(-1, a.shape[-1])[pixels] for a in (result.tof, result.fraction))
+    tof[np.isnan(tof)] = fraction[np.isnan(fraction)] = 0
     fit = np.einsum("pk,pkj->pj", fraction, template.atoms(window.to_bins(tof) / window.period))
     z = sketch.z.reshape(-1, len(sketch.harmonics))[pixels]
-    fit *= (np.sum(z * fit.conj(), axis=1).real / np.maximum(power(fit), 1e-300))[:, None]
+    fit *= (np.vecdot(fit, z).real / np.maximum(power(fit), 1e-300))[:, None]
     return fit, z - fit
 
 
@@ -88,14 +88,15 @@ def residual_share(result: Result, sketch: Sketch, irf: Irf, pixels: Ints) -> Fl
     """The power of the residual beyond shot noise, over the fit's. Zero where it could be noise."""
     fit, rest = residuals(result, sketch, irf, pixels)
     m, count = len(sketch.harmonics), sketch.count.ravel()[pixels]
-    noise = np.maximum(m - power(fit), 0) / count
-    real = power(rest) > noise * plausible_chi_squared(2 * m) / (2 * m)
-    return np.where(real, (power(rest) - noise) / np.maximum(power(fit), 1e-300), 0)
+    explained, left = power(fit), power(rest)
+    noise = np.maximum(m - explained, 0) / count
+    real = left > noise * (plausible_chi_squared(2 * m) / (2 * m))
+    return np.where(real, (left - noise) / np.maximum(explained, 1e-300), 0)
 
 
 def power(z: Complexes) -> Floats:
     """sum |z_j|^2 along the last axis."""
-    return np.asarray(np.sum(z.real**2 + z.imag**2, axis=-1))
+    return np.asarray(np.vecdot(z, z).real)
 
 
 @functools.lru_cache(maxsize=4)
@@ -132,9 +133,12 @@ def _photons(result: Result, sketch: Sketch) -> Array:
 def _insignificant(result: Result, sketch: Sketch, irf: Irf, false_alarm: float) -> Ints:
     template, count = _filter_for(result, sketch, irf), _photons(result, sketch)
     threshold = template.threshold(false_alarm)
-    # Most pixels pass Bernstein's bound on the ratio, which needs no logarithm.
-    signal = _strongest(result)
-    clear = signal * (signal - 2 / 3 * threshold) > (count + 1) * (threshold / template.energy)
-    rest = np.flatnonzero(~clear)
+    # Most pixels pass Bernstein's bound on the ratio, even at the highest count.
+    signal, third = _strongest(result), threshold / 3
+    clear = third + math.sqrt(
+        third**2 + (float(count.max(initial=0)) + 1) * threshold / template.energy
+    )
+    if not (rest := np.flatnonzero(~(signal > clear))).size:
+        return rest
     weak = ~(template.llr(signal[rest], count[rest]) > threshold)
     return rest[weak & (count[rest] > 0)]

@@ -47,7 +47,7 @@ class Assembly:
 
     def __init__(self, count: Array, room: int, window: Window, full: Bools | None) -> None:
         self._shape, self._count, self._window = count.shape, count.ravel(), window
-        self._full = None if full is None else full.ravel()
+        self._full = None if full is None or not full.any() else full.ravel()
         # For each pixel and surface: tof, tof_std, fraction and intensity.
         self._layers = [np.empty((count.size, room)) for _ in range(4)]
         self._surfaces, self._flags = np.empty(count.size, np.int64), np.empty(count.size, np.uint8)
@@ -73,7 +73,7 @@ class Assembly:
         axis = window.start, window.span, float(window.rebin)
         _arrange(given, count, *axis, layers, self._surfaces[pixels], flags)
         self._misfit[pixels] = np.nan if misfit is None else misfit.ravel()
-        if converged is not None:
+        if converged is not None and not converged.all():
             flags |= (~converged.ravel() & (count > 0)) * np.uint8(Flag.NOT_CONVERGED)
         if self._full is not None:
             flags |= self._full[pixels] * np.uint8(Flag.COUNTER_FULL)

@@ -58,9 +58,13 @@ class Template:
         """The least gap at which two surfaces are told apart."""
         return _MIN_GAP * self.resolution
 
+    @cached_property
+    def _is_truncated(self) -> bool:
+        return self.harmonics.tolist() == list(range(1, len(self.harmonics) + 1))
+
     def phasors(self, turns: Floats) -> Complexes:
         """exp(i w t), shape (..., m)."""
-        if len(self.harmonics) == self.harmonics[-1] and (np.diff(self.harmonics) == 1).all():
+        if self._is_truncated:
             first = np.exp(2j * np.pi * np.asarray(turns))[..., None]  # Powers are far quicker.
             return np.cumprod(first.repeat(len(self.harmonics), -1), axis=-1)
         return np.exp(1j * np.multiply.outer(turns, self.omega))

@@ -38,17 +38,17 @@ class CompiledSolver:
     _tables: dict[object, Any] = field(default_factory=dict, repr=False)
 
     def fit_one(self, pixels: Pixels) -> tuple[Fit, Floats]:
-        matched = np.empty(len(pixels))
+        matched = np.empty((len(pixels), 1))
 
         def fit_in(dtype: type, index: Bools | slice) -> Fit:
-            some = pixels[index]
-            fit, explained = Fit.blank(len(some), 1), np.empty((len(some), 1))
+            some, explained = pixels[index], matched[index]
+            fit = Fit.blank(len(some), 1)
             tables = self._grid(dtype), self._table(make_eigenbasis, dtype), self._period
             fit_single(*tables, *_data(some), *_columns(fit), explained)
-            matched[index] = explained[:, 0]
+            matched[index] = explained
             return fit
 
-        return _by_precision(fit_in, pixels.count > self._most_photons(0.1)), matched
+        return _by_precision(fit_in, pixels.count > self._most_photons(0.1)), matched[:, 0]
 
     def residual_peaks(self, pixels: Pixels, fit: Fit, number: int) -> Floats:
         turns, inputs = np.empty((len(pixels), number)), (*_data(pixels), *self._turns(fit))

@@ -84,6 +84,8 @@ class Fit(Rows):
 
 def valid_fractions(fraction: Floats) -> Floats:
     """The fractions along the last axis, scaled down where they sum to more than 1."""
+    if fraction.shape[-1] == 1:
+        return np.minimum(fraction, 1.0)
     return np.asarray(fraction / np.maximum(_total(fraction), 1))
 
 
