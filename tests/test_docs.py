@@ -24,6 +24,7 @@ PAGES = [ROOT / "README.md", *sorted(set(DOCS.glob("*.md")) - {DOCS / "index.md"
 
 for_each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
+FIRST_PAGES = {"README", "tutorial-recording", "tutorial-core", "tutorial-board", "api", "method"}
 SHOWN_PORT = "/dev/pts/3"
 NUMBER = r"\d[\d,]*(?:\.\d+)?"
 OTHERS_FLAGS = {"--basetemp", "--nthreads"}  # pytest's and Dask's
@@ -43,8 +44,13 @@ def is_alike(shown, printed):
 
 @pytest.mark.parametrize(
     "page",
-    [page for page in PAGES if {"python", "sh", "console"} & dict(blocks(page)).keys()],
-    ids=lambda page: page.name,
+    [
+        pytest.param(
+            page, id=page.name, marks=[pytest.mark.thorough] * (page.stem not in FIRST_PAGES)
+        )
+        for page in PAGES
+        if {"python", "sh", "console"} & dict(blocks(page)).keys()
+    ],
 )
 def test_examples(page, cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

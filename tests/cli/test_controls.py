@@ -10,6 +10,8 @@ from sketchlidar_sim.virtual_board.board import VirtualBoard
 from sketchlidar_sim.virtual_board.timing import Returns
 from tests.boards.link.test_controls import CLOCK_HZ, CONVERTER, CORE, STAIRS
 
+pytestmark = pytest.mark.thorough
+
 METRES_A_SECOND = 299_792_458 / 2
 
 

@@ -60,7 +60,7 @@ class Template:
 
     @cached_property
     def _is_truncated(self) -> bool:
-        return self.harmonics.tolist() == list(range(1, len(self.harmonics) + 1))
+        return np.array_equal(self.harmonics, np.arange(len(self.harmonics)) + 1)
 
     def phasors(self, turns: Floats) -> Complexes:
         """exp(i w t), shape (..., m)."""

@@ -50,6 +50,7 @@ def test_the_preset_matches_the_golden_model_and_meets_its_clock(built, name):
     assert_is_sound(name, built(name))
 
 
+@pytest.mark.thorough
 def test_without_its_cure_the_icebreaker_is_miscompiled_and_gets_no_bitstream(
     cli, monkeypatch, tmp_path
 ):
@@ -67,6 +68,7 @@ def test_without_its_cure_the_icebreaker_is_miscompiled_and_gets_no_bitstream(
     assert (summary["netlist_matches_golden"], summary["bitstream"]) == (False, None)
 
 
+@pytest.mark.thorough
 def test_the_same_operand_tied_low_is_found_by_simulation(built, tmp_path):
     """As the router would leave it, where no X shows."""
     design = json.loads((built("icebreaker") / "netlist.json").read_text())

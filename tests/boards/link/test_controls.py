@@ -19,6 +19,8 @@ from sketchlidar_sim.virtual_board.board import VirtualBoard
 from sketchlidar_sim.virtual_board.timing import Returns, scene_returns
 from tests.sim.virtual_board.rig import Spoil, assert_identical, flipped, random_photons
 
+pytestmark = pytest.mark.thorough
+
 CORE = Core(rows=4, cols=4, m=4, lanes=2, count_bits=9, stamp_bits=12, cycle_bits=16, gates=True)
 CONVERTER = Converter(steps=20, taps=20, lag=4)
 CLOCK_HZ, BIN = 50_000_000, 1e-9
@@ -223,7 +225,6 @@ def test_a_scene_gives_its_picture():
     assert np.abs(tof + 0.5 - truth / BIN).max() < 0.5
 
 
-@pytest.mark.thorough
 def test_a_scan_goes_on_when_the_laser_fills_every_issue_slot():
     """The Tang Nano's slots last 98.8 ns. Its 18 images are more than its FIFO holds."""
     preset, light = PRESETS["tang-nano-9k"], Returns(tof=STAIRS, photons=200)

@@ -12,6 +12,8 @@ from sketchlidar_sim.virtual_board import board as boards
 from sketchlidar_sim.virtual_board.optics import ADVANCE, DETECTOR, LASER
 from tests.sim.virtual_board.rig import CLOCK_HZ, WITH_OPTIONS, assert_same, random_photons
 
+pytestmark = pytest.mark.thorough
+
 ONE_BANK = Core(rows=2, cols=3, m=4, lanes=1, count_bits=9, stamp_bits=8, cycle_bits=10)
 either_core = pytest.mark.parametrize("core", [WITH_OPTIONS, ONE_BANK], ids=["two banks", "one"])
 

@@ -26,6 +26,8 @@ from sketchlidar_sim.virtual_board.board import VirtualBoard
 from sketchlidar_sim.virtual_board.faults import mishaps
 from tests.sim.virtual_board.rig import assert_identical, assert_same, random_photons
 
+pytestmark = pytest.mark.thorough
+
 # A frame takes several datagrams, and the device's clock is no neighbour of the wire's.
 CORE = Core(
     rows=18,

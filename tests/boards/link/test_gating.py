@@ -17,6 +17,8 @@ from tests.boards.link.test_capture import saved
 from tests.sim.virtual_board import rig
 from tests.sim.virtual_board.rig import CLOCK_HZ, CORE, WITH_OPTIONS, Spoil
 
+pytestmark = pytest.mark.thorough
+
 PATTERN = Pattern(WITH_OPTIONS)
 TOF = np.linspace(0, 1990, 81).reshape(9, 9, 1) + 3 * np.arange(3)[:, None, None, None]
 MOVING = sl.simulate(tof=TOF, fraction=0.6, photons=80, irf="gaussian:2", period=2000)

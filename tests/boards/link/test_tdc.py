@@ -18,6 +18,8 @@ from sketchlidar_boards.presets import PRESETS
 from sketchlidar_sim.virtual_board.board import VirtualBoard
 from sketchlidar_sim.virtual_board.timing import FrontEnd, Returns
 
+pytestmark = pytest.mark.thorough
+
 TOF = np.array([21.3, 33.37, 45.01, 52.525, 67.89, 78.6]) * 1e-9
 SIX = Returns(tof=TOF, jitter=100e-12)
 
@@ -67,7 +69,7 @@ def assert_within(cli, board, millimetres, folder):
     ("name", "millimetres"),
     [
         ("tang-nano-9k", 15),
-        pytest.param("ulx3s", 3, marks=pytest.mark.thorough),
+        ("ulx3s", 3),
         pytest.param("icebreaker-tdc", 15, marks=pytest.mark.slow),
     ],
 )

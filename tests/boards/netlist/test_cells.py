@@ -9,6 +9,8 @@ import pytest
 
 from tests.boards.netlist.synthesis import cell_types, simulate, synthesize
 
+pytestmark = pytest.mark.thorough
+
 # Depth and width. The last is too deep for one block at its width, and so uses byte enables.
 RAMS = [(16384, 1), (8192, 2), (4096, 4), (2048, 9), (1024, 18), (512, 36), (1536, 11)]
 ROMS = [(4096, 3), (1024, 14)]
@@ -43,10 +45,7 @@ def signed(value):
 
 @pytest.mark.parametrize(
     ("flow", "cells"),
-    [
-        ("ecp5", {"DP16KD", "MULT18X18D"}),
-        pytest.param("gowin", {"DPB", "DPX9B", "SDPX9B", "MULT9X9"}, marks=pytest.mark.thorough),
-    ],
+    [("ecp5", {"DP16KD", "MULT18X18D"}), ("gowin", {"DPB", "DPX9B", "SDPX9B", "MULT9X9"})],
 )
 def test_rams_roms_and_multipliers(flow, cells, tmp_path):
     module = synthesize(design(), "top", flow, tmp_path)

@@ -14,6 +14,8 @@ from sketchlidar_boards.netlist.check import check_netlist
 from sketchlidar_boards.presets import PRESETS
 from tests.boards.netlist.synthesis import synthesize_preset
 
+pytestmark = pytest.mark.thorough
+
 PLAIN = Core(rows=2, cols=6, m=2, feature_bits=5, count_bits=5, stamp_bits=9, banks=2, ports=2)
 CORE = replace(PLAIN, gates=True, cycle_bits=7)
 # So slow a baud has a prescaler, and this clock comes from the PLL's second output.
@@ -37,7 +39,6 @@ def test_a_sound_netlist_passes(netlist):
     [{"baud": 128_000}, {"core": replace(CORE, tally_bits=47)}, {"core": PLAIN}],
     ids=["baud", "core", "options"],
 )
-@pytest.mark.thorough
 def test_another_device_fails(netlist, other):
     with pytest.raises(CheckError, match=r"stop bit|identify itself|says that it is"):
         check_netlist(netlist, BOARD.toolchain.library, replace(IDENTITY, **other))
@@ -59,7 +60,6 @@ def test_another_device_fails(netlist, other):
         ("device.instrument.aligner.in_cycle", 0, "a scan with cycles"),
     ],
 )
-@pytest.mark.thorough
 def test_a_register_that_is_stuck_low_is_found(netlist, tmp_path, wire, bit, found):
     design = json.loads(netlist.read_text())
     top = design["modules"]["sketchlidar"]

@@ -12,6 +12,8 @@ from sketchlidar_boards.netlist.check import check_netlist
 from sketchlidar_boards.presets import PRESETS
 from tests.boards.netlist.synthesis import planted, swapped, synthesize_preset
 
+pytestmark = pytest.mark.thorough
+
 CORE = Core(rows=1, cols=3, m=1, feature_bits=5, count_bits=8, stamp_bits=11)
 CONVERTER = "device.instrument.tdc.converter"
 SLOW = pytest.mark.slow
@@ -64,7 +66,6 @@ def stuck_low(wire, bit):
         ),
     ],
 )
-@pytest.mark.thorough
 def test_a_fault_in_a_converter_is_found(check, name, plant, found):
     with pytest.raises(CheckError, match=found):
         check(name, plant)

@@ -14,6 +14,8 @@ from sketchlidar_hdl.export import ports
 from sketchlidar_hdl.export.bundle import core_verilog, export_core
 from tests.boards.netlist.synthesis import cell_types, simulate, synthesize
 
+pytestmark = pytest.mark.thorough
+
 # Lanes that share a bin, each with two whole multipliers; a photon on every clock; block RAM.
 CORE = Core(rows=16, cols=16, m=2, count_bits=6, tally_bits=12, banks=2)
 OTHERS = {
@@ -74,10 +76,7 @@ def without_the_cure(verilog):
     return verilog.replace("(* keep = 1 *) ", "")
 
 
-@pytest.mark.parametrize(
-    "flow",
-    [pytest.param(flow, marks=[pytest.mark.thorough] * (flow != "ice40")) for flow in HARD_BLOCKS],
-)
+@pytest.mark.parametrize("flow", HARD_BLOCKS)
 @pytest.mark.parametrize(
     "core",
     [

@@ -13,6 +13,8 @@ import sketchlidar as sl
 from sketchlidar.wire.framing import Deframer, Packet, frame_packet
 from tests.cli.properties.capped import run_capped
 
+pytestmark = pytest.mark.thorough
+
 RELEASED = Path(__file__).parents[2] / "model" / "io" / "released" / "1"
 FIT = "reconstruct {} --irf gaussian:4 -o out"
 READERS = {
@@ -83,7 +85,6 @@ def check(files, folder, rng, *, each, **options):
     assert {0, 2} == {outcome.status for outcome in outcomes}
 
 
-@pytest.mark.thorough
 def test_damaged_files(files, tmp_path):
     check(files, tmp_path, random.Random(0), each=25)
 

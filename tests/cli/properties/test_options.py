@@ -9,6 +9,8 @@ import pytest
 from sketchlidar_cli.main import make_parser
 from tests.cli.properties.capped import run_capped
 
+pytestmark = pytest.mark.thorough
+
 MODEST = ["1", "2", "3", "0.5", "7.5", "64"]
 LARGE = ["99999", "2147483648", "1e9", "1e15"]
 ABSURD = ["0", "-1", "1e-7", "1e-300", "1e300", "nan", "inf", str(2**63), "9" * 23, "9" * 400]
@@ -154,7 +156,6 @@ def check(files, port, lines, **options):
     assert {0, 2} <= {outcome.status for outcome in outcomes[len(sound) :]}
 
 
-@pytest.mark.thorough
 def test_one_value_of_each_option(files, port):
     check(files, port, variations(files, port, each=1))
 

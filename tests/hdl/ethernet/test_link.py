@@ -1,3 +1,4 @@
+import pytest
 from amaranth import Module, Signal
 from amaranth.back import verilog
 from amaranth.lib import wiring
@@ -7,6 +8,8 @@ from sketchlidar_boards.netlist.cells import MODELS
 from sketchlidar_hdl.ethernet.link import EthernetLink
 from sketchlidar_sim.benches.runner import run_bench
 from tests.hdl.ethernet.link_bench import SETTINGS
+
+pytestmark = pytest.mark.thorough
 
 
 def link_with_its_pins():

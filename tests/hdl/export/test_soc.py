@@ -13,6 +13,8 @@ from sketchlidar_hdl.export.bundle import export_core
 from sketchlidar_sim.benches.runner import run_bench
 from tests.hdl.export.test_testbench import judge, run_verilator
 
+pytestmark = pytest.mark.thorough
+
 # Two packets of pixels, and steps that take two registers each.
 SLOTTED = Core(rows=2, cols=23, m=3, lanes=1, feature_bits=7, count_bits=7, stamp_bits=20, ports=2)
 ARRAY = replace(SLOTTED, m=1, array=True)

@@ -7,6 +7,8 @@ from sketchlidar.tdc.config import Converter
 from sketchlidar_hdl.tdc.converter import FineTdc
 from sketchlidar_sim.benches.runner import run_bench
 
+pytestmark = pytest.mark.thorough
+
 STAMP_BITS = 14
 SHARED = ["every_kind_of_edge_has_the_models_stamp"]
 OF_A_LINE = ["a_drift_is_followed_and_then_calibrated_away", "a_bad_calibration_is_a_fault"]

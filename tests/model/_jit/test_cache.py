@@ -10,6 +10,8 @@ import pytest
 
 import sketchlidar
 
+pytestmark = pytest.mark.thorough
+
 SOURCES = {
     "__init__": "",
     "base": "ONE = 1\n",

@@ -20,12 +20,14 @@ def judged(cube, irf=None, **options):
     return sl.judge(sl.run_pipeline(sl.float_sketch(photons), irf, photons=photons, **options))
 
 
+@pytest.mark.thorough
 def test_sound_scenes_are_good():
     levels = [sl.judge(draw(seed, side=8).fitted()).level for seed in range(1000, 1200)]
     print(f"{levels.count('good')} of 200 sound scenes are good")
     assert levels.count("good") >= 194
 
 
+@pytest.mark.thorough
 def test_a_faulty_scene_is_seldom_wrong_and_good_and_its_fault_is_named():
     silent, wrong, named = 0, dict.fromkeys(FAULTS, 0), dict.fromkeys(FAULTS, 0)
     for seed in range(200):
