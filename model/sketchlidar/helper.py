@@ -46,8 +46,7 @@ class _Helper:
             self._process.kill()
             self._courier.shutdown(cancel_futures=True)
             with suppress(OSError), self._process:
-                pass  # Leaving the block closes the pipes.
-            self._process.wait()
+                pass  # Leaving the block closes the pipes, and waits.
 
     @staticmethod
     def _exchange(process: "subprocess.Popen[bytes]", task: Callable[[], Answer]) -> Answer:
@@ -120,7 +119,7 @@ def _send(message: Any, pipe: IO[bytes]) -> None:
 
 def _serve() -> None:
     """An error ends the helper, and the caller then meets it first-hand."""
-    gc.disable()  # It has a few tasks, and is then killed.
+    gc.set_threshold(100_000)  # Imports and compilers make millions of objects that stay.
     if sys.platform == "linux":
         signal.signal(signal.SIGCHLD, signal.SIG_IGN)  # so that nobody need wait for a fork
         _helper.set(_Forks())
