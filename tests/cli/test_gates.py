@@ -7,6 +7,8 @@ import sketchlidar as sl
 from sketchlidar.io.recording_file import save_events
 from tests.model.gating.scenes import LOST, drifting, errors, recorded
 
+pytestmark = pytest.mark.thorough
+
 TOF = drifting(4, side=8)
 
 

@@ -8,6 +8,8 @@ import pytest
 
 import sketchlidar as sl
 
+pytestmark = pytest.mark.thorough
+
 TOF = np.linspace(150, 850, 64).reshape(8, 8)
 
 

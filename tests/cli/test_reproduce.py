@@ -13,6 +13,8 @@ import pytest
 from sketchlidar.studies.paper.catalogue import EXPERIMENTS
 from sketchlidar_cli.main import main
 
+pytestmark = pytest.mark.thorough
+
 TRIALS = 64
 
 
@@ -42,7 +44,6 @@ def verdicts(findings):
     return [claim["agrees"] for claim in findings["claims"]]
 
 
-@pytest.mark.thorough
 def test_the_report_is_self_contained_and_shows_every_claim(folder, found):
     page = (folder / "report.html").read_text(encoding="utf-8")
     assert list(found) == list(EXPERIMENTS)

@@ -30,6 +30,8 @@ from sketchlidar_hdl.device.top import Device
 from sketchlidar_sim.virtual_board import board as boards
 from tests.sim.virtual_board.rig import ALWAYS, CLOCK_HZ, CORE, WITH_OPTIONS, Spoil, dropped
 
+pytestmark = pytest.mark.thorough
+
 GATED = Registers.of(WITH_OPTIONS, (0, 1024), [1, 2, 3], gate=300)
 STARTS = np.random.default_rng(0).integers(1024, size=CORE.pixels)
 
@@ -168,7 +170,6 @@ def tireless(self, m, counts, photon, pulse):
     ],
     ids=["gates", "cycles"],
 )
-@pytest.mark.thorough
 def test_the_self_test_finds_a_fault_in_an_option(monkeypatch, device, plant, frame):
     monkeypatch.setattr(boards, "Device", device)
     monkeypatch.setattr(*plant)

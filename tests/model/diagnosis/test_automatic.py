@@ -8,6 +8,8 @@ from tests.model.diagnosis.scenes import draw, placed, pulse
 from tests.model.diagnosis.test_verdict import scene, slope
 from tests.model.estimators.smle.test_measured import face_agreement, two_layer_agreement
 
+pytestmark = pytest.mark.thorough
+
 
 def automatic(cube, irf=None, **given):
     recording = sl.Recording.from_cube(cube)

@@ -8,6 +8,8 @@ import pytest
 import sketchlidar as sl
 from tests.model.estimators.pile_up.scenes import CYCLES, DETECTORS, FIRST, FREE, draw, rmse
 
+pytestmark = pytest.mark.thorough
+
 both = pytest.mark.parametrize("detector", DETECTORS.values(), ids=DETECTORS)
 bright_or_daylight = pytest.mark.parametrize(("flux", "background"), [(2, 0.2), (0.2, 2)])
 

@@ -19,6 +19,8 @@ from tests.model.gating.scenes import (
 )
 from tests.model.simulated import rms
 
+pytestmark = pytest.mark.thorough
+
 
 def bound(photons=PHOTONS):
     pixel = {"tof": [99], "fraction": FRACTION, "photons": photons}

@@ -6,6 +6,8 @@ import pytest
 import sketchlidar as sl
 from tests.model.estimators.pile_up.scenes import DETECTORS, FIRST, FREE, LOST, PERIOD, draw, rmse
 
+pytestmark = pytest.mark.thorough
+
 both = pytest.mark.parametrize("detector", DETECTORS.values(), ids=DETECTORS)
 
 
