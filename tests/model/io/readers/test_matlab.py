@@ -9,7 +9,7 @@ import scipy.sparse
 
 from sketchlidar.errors import InputError
 from sketchlidar.io.readers import read_recording
-from sketchlidar.io.variables import matlab5_layout
+from sketchlidar.io.variables import matlab5_cells, matlab5_elements, matlab5_layout
 from tests.model.io.readers.files import (
     a_cube,
     assert_reads_as,
@@ -69,7 +69,8 @@ def test_large_cells_of_any_types_are_what_scipy_loads(tmp_path, monkeypatch, pi
     scipy.io.savemat(path := tmp_path / "a.mat", {"Ts": cells}, do_compression=True)
     loaded = scipy.io.loadmat(path)["Ts"]
     monkeypatch.setattr(matlab5_layout, "_LARGEST_LOADED", 0)
-    monkeypatch.setattr(matlab5_layout, "_PIECE", piece)
+    for module in (matlab5_cells, matlab5_elements):
+        monkeypatch.setattr(module, "PIECE", piece)
     read = [
         event
         for chunk in read_recording(path).chunks()
