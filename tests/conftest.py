@@ -1,4 +1,3 @@
-import gc
 import json
 import os
 import shutil
@@ -8,13 +7,14 @@ from pathlib import Path
 
 import pytest
 
+from sketchlidar.helper import collect_garbage_seldom
 from sketchlidar_cli.main import main
 
 pytest.register_assert_rewrite("tests.boards.building.builds")
 
 
 def pytest_configure():
-    gc.set_threshold(100_000)  # As a command does, for the same reason.
+    collect_garbage_seldom()
     # A run in the background or under `nohup` ignores these, and so would its children.
     signal.signal(signal.SIGINT, signal.default_int_handler)
     signal.signal(signal.SIGHUP, signal.SIG_DFL)

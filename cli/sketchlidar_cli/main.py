@@ -1,8 +1,6 @@
 """The entry point: parse, run one command, print its outcome, and choose the exit status."""
 
 import argparse
-import atexit
-import gc
 import importlib
 import logging
 import os
@@ -14,7 +12,7 @@ from typing import NoReturn
 
 from sketchlidar import __version__
 from sketchlidar.errors import CheckError, InputError
-from sketchlidar.helper import with_a_helper
+from sketchlidar.helper import collect_garbage_seldom, with_a_helper
 from sketchlidar.io.atomic import to_json
 from sketchlidar.progress import log, showing_progress
 from sketchlidar.summaries.printable import printable
@@ -65,10 +63,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _tune_the_process() -> None:
-    # Imports and compilers make millions of objects that stay. Looking for cycles among them, as
-    # Python does on the way and at its exit, would take a fifth of a short run.
-    gc.set_threshold(100_000)
-    atexit.register(gc.freeze)
+    collect_garbage_seldom()
     # Idle BLAS threads spin for 2^26 cycles by default, on cores that have other work.
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "16")
 

@@ -3,6 +3,7 @@
 It only saves time. Whatever it cannot do, for whatever reason, the caller does itself.
 """
 
+import atexit
 import gc
 import os
 import pickle
@@ -108,6 +109,16 @@ def meanwhile(function: Callable[..., Answer], *arguments: object) -> Callable[[
     return task
 
 
+def collect_garbage_seldom() -> None:
+    """For a process of our own. Imports and compilers make millions of objects that stay.
+
+    Looking for cycles among them, as Python does on the way and at its exit, would take a fifth
+    of a short run.
+    """
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+
+
 def _processors() -> int:
     return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
 
@@ -119,7 +130,7 @@ def _send(message: Any, pipe: IO[bytes]) -> None:
 
 def _serve() -> None:
     """An error ends the helper, and the caller then meets it first-hand."""
-    gc.set_threshold(100_000)  # Imports and compilers make millions of objects that stay.
+    collect_garbage_seldom()
     if sys.platform == "linux":
         signal.signal(signal.SIGCHLD, signal.SIG_IGN)  # so that nobody need wait for a fork
         _helper.set(_Forks())

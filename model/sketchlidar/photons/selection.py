@@ -70,21 +70,21 @@ class Photons(Viewable):
 
     def pixel_of(self, events: Events) -> Ints:
         """The flat output pixel of each event."""
+        from sketchlidar.photons.kernels import find_pixels  # Numba is slow to import.
+
         index = (events.frame, events.row, events.col)
         pixel = np.empty(len(events), np.int64)
-        from sketchlidar.photons.kernels import find_pixels
-
         if not find_pixels(*index, self.recording.shape, self.pool, pixel):
             self.recording.check_within(events)
         return pixel
 
     def locate(self, events: Events) -> Located:
         """The output pixel and the whole bin of each event."""
+        from sketchlidar.photons.kernels import find_bins  # Numba is slow to import.
+
         window, is_whole = self.window, events.time.dtype.kind != "f"
         if is_whole and not self._has_decimals:
             bins = np.empty(len(events), np.int64)
-            from sketchlidar.photons.kernels import find_bins
-
             find_bins(events.time, window.start, math.ceil(window.stop), int(window.rebin), bins)
         elif self._has_decimals:
             nearest = np.rint(window.to_bins(events.time)).astype(np.int64) % window.bins
