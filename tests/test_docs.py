@@ -27,19 +27,28 @@ for_each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.nam
 FIRST_PAGES = {"README", "tutorial-recording", "tutorial-core", "tutorial-board", "api", "method"}
 SHOWN_PORT = "/dev/pts/3"
 NUMBER = r"\d[\d,]*(?:\.\d+)?"
+SEARCHED = ("harmonics", "dimmer pixels")  # Rounding can tip `design` to another set as good.
 OTHERS_FLAGS = {"--basetemp", "--nthreads"}  # pytest's and Dask's
 
 
 def is_alike(shown, printed):
-    """The same words. Figures with decimals may differ a little between processors."""
+    """The same words and counts. Measured figures may differ a little between processors."""
     if re.sub(NUMBER, "0", shown).split() != re.sub(NUMBER, "0", printed).split():
         return False
     pairs = zip(re.findall(NUMBER, shown), re.findall(NUMBER, printed), strict=True)
-    return all(
-        float(a.replace(",", "")) == pytest.approx(float(b.replace(",", "")), rel=0.1)
+    return shown.startswith(SEARCHED) or all(
+        float(a.replace(",", ""))
+        == pytest.approx(float(b.replace(",", "")), rel=0.1 if "." in a or "%" in shown else 0)
         for a, b in pairs
-        if "." in a
     )
+
+
+def test_shown_output_with_a_stale_count_or_figure_is_told_from_the_true():
+    true = "a frame  1,540 bytes in 2.35 us"
+    assert is_alike("a frame 1,540 bytes in 2.36 us", true)
+    assert not is_alike("a frame 1,541 bytes in 2.35 us", true)
+    assert not is_alike("a frame 1,540 bytes in 2.75 us", true)
+    assert not is_alike("a frame 1,540 bits in 2.35 us", true)
 
 
 @pytest.mark.parametrize(
@@ -71,7 +80,7 @@ def test_examples(page, cli, tmp_path, monkeypatch):
                         assert done.status == status, (argv, done.err)
                         printed += done.out
             elif language == "text":
-                for line in block.splitlines():
+                for line in block.replace(SHOWN_PORT, port).splitlines():
                     assert any(is_alike(line, each) for each in printed.splitlines()), printed
             elif language == "c":
                 check = ["c++", "-x", "c", "-Wall", "-Werror", "-fsyntax-only", "-"]
