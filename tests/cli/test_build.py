@@ -73,6 +73,7 @@ def test_the_baud_and_the_pins_can_be_changed(cli, tools, tmp_path):
     moves = ("--pin", "laser=2", "--pin", "detector=4", "--pin", "rx=46")
     done = cli("build", "icebreaker", "-o", tmp_path, *SMALL, "--baud", 115200, *moves)
     assert done.status == 0 and "give the host --baud 115200" in done.out
+    assert "frames/s out with no option in use" in done.out
     assert tools["checked"][2].baud == 115200
     placed = dict(re.findall(r"set_io (\w+) (\d+)", (tmp_path / "sketchlidar.pcf").read_text()))
     names = ("laser_0__io", "detector_0__io", "advance_0__io", "uart_0__rx__io", "uart_0__tx__io")

@@ -39,6 +39,12 @@ def test_flags_override_a_file_which_overrides_a_preset(cli, tmp_path):
     assert placed == re.findall(r"(\w+),? +//", ports)
 
 
+@pytest.mark.parametrize("options", [(), ("--gates",)])
+def test_the_time_of_a_frame_says_that_it_leaves_the_options_out(cli, tmp_path, options):
+    done = cli("export", "-o", tmp_path, "-m", 1, *SMALL, *options)
+    assert ("clocks if it uses no option" in done.out) == bool(options)
+
+
 def test_its_own_settings_give_the_same_files_again(cli, tmp_path):
     first, second = tmp_path / "first", tmp_path / "second"
     done = cli("export", "-o", first, "-m", 1, *SMALL)

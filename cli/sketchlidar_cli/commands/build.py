@@ -133,7 +133,7 @@ def _ethernet(args: Namespace, preset: lazy.Preset) -> Ethernet | None:
 
 def _link(preset: lazy.Preset, summary: dict[str, Any]) -> tuple[str, str]:
     rate = float(f"{summary['link_frames_per_second']:.3g}")
-    frames = f"{rate:,g} frames/s out"
+    frames = f"{rate:,g} frames/s out" + " with no option in use" * preset.core.has_options
     if link := preset.ethernet:
         delays = f"RGMII delays of {link.rx_delay * 1e9:g} ns in and {link.tx_delay * 1e9:g} ns out"
         return "Ethernet", f"--port {link.url}, with {delays}: up to {frames}"

@@ -74,6 +74,7 @@ def run(args: Namespace) -> Summary:
         "clocks": asdict(exported.timing),
         "registers": exported.registers,
     }
+    readout = f"{exported.timing.readout:,} clocks" + " if it uses no option" * core.has_options
     rows = [
         (
             "core",
@@ -81,10 +82,7 @@ def run(args: Namespace) -> Summary:
         ),
         ("RAM", f"{core.memory_bits:,} bits"),
         ("photons", f"{core.ports / core.slots:.3g} a clock"),
-        (
-            "a frame",
-            f"up to {most_bytes:,} bytes, sent in about {exported.timing.readout:,} clocks",
-        ),
+        ("a frame", f"up to {most_bytes:,} bytes, sent in about {readout}"),
         ("wrote", ", ".join(map(str, [*exported.files, exported.testbench]))),
     ]
     return Summary(summary, rows)
