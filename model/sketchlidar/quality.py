@@ -11,6 +11,7 @@ from sketchlidar.estimators.pile_up.fit import competing
 from sketchlidar.estimators.result import Flag, Result
 from sketchlidar.estimators.smle.irf_uncertainty import IRF_TOLERANCE
 from sketchlidar.estimators.smle.thresholds import plausible_chi_squared
+from sketchlidar.estimators.smle.visibility import FAINTEST, check_visible
 from sketchlidar.measurement.harmonics import Harmonics, highest_harmonic, truncated_harmonics
 from sketchlidar.measurement.irf import Irf
 from sketchlidar.measurement.moments import SketchModel
@@ -110,7 +111,10 @@ def _filter_for(result: Result, sketch: Sketch, irf: Irf) -> Template:
         harmonics = truncated_harmonics(
             min(highest_harmonic(sketch.window.period), _MOST_HARMONICS)
         )
-    return template_of(irf, sketch.window, harmonics)
+    template = template_of(irf, sketch.window, harmonics)
+    if template.power.max() < FAINTEST**2:  # SMLE refuses such a pulse, but the baselines do not.
+        check_visible(SketchModel(irf, sketch.window, harmonics))
+    return template
 
 
 def _strongest(result: Result) -> Array:

@@ -15,6 +15,14 @@ def flagged(result, flag):
     return np.mean(result.flags & flag > 0)
 
 
+@pytest.mark.parametrize("method", ["smle", "ifft", "matched-filter", "coarse-em"])
+@pytest.mark.parametrize("sigma", [200, 99_999])
+def test_a_pulse_that_fills_the_period_evenly_is_refused(method, sigma):
+    cube = np.random.default_rng(0).poisson(8, (2, 2, 100))
+    with pytest.raises(sl.InputError, match="too wide"):
+        sl.reconstruct(cube, sl.Irf.gaussian(sigma), method=method)
+
+
 @pytest.mark.parametrize("method", ["smle", "ifft", "matched-filter"])
 @pytest.mark.parametrize("false_alarm", [0.01, 0.1])
 def test_background_escapes_the_flag_about_as_often_as_asked(method, false_alarm):
