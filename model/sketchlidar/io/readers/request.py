@@ -66,6 +66,10 @@ class Request:
     notices: list[str] = field(default_factory=list)
     """What was assumed or left out."""
 
+    def __post_init__(self) -> None:
+        if isinstance(self.no_photon, int) and abs(self.no_photon) >= 2**64:
+            raise InputError("`no_photon` has over 64 bits, so no stamp can equal it")
+
     @contextmanager
     def reading(self) -> Iterator[Format]:
         """Yield the file's format. Errors name the file, and success logs the notices."""

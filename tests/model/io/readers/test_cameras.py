@@ -114,6 +114,13 @@ def test_a_rising_vector_is_stamps_and_needs_a_period(tmp_path):
     assert stamps_in(read_recording(path, stamps=True)) == delays.tolist()
 
 
+def test_a_code_may_have_64_bits_and_no_more(tmp_path):
+    np.save(path := tmp_path / "a.npy", np.array([[[5, 2**64 - 1, 7]]], np.uint64))
+    assert stamps_in(read_recording(path, stamps=True, no_photon=2**64 - 1)) == [5, 7]
+    with pytest.raises(InputError, match="over 64 bits"):
+        read_recording(path, stamps=True, no_photon=10**400)
+
+
 def test_stamps_in_text_may_be_nan(tmp_path):
     (path := tmp_path / "a.csv").write_text("row,col,time\n0,0,5\n0,1,NaN\n0,1,#N/A\n0,1,7\n")
     assert stamps_in(read_recording(path, no_photon=np.nan)) == [5, 7]
