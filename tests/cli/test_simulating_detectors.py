@@ -35,6 +35,7 @@ def test_a_dead_time_may_have_a_unit(cli, tmp_path):
         ("--flux 1 --cycles 5 --photons 9", "leave one of them out"),
         ("--flux 1 --dead-time 30", "go together"),
         ("--flux 5000", "lower --flux"),
+        ("--flux 1 --detector free-running --dead-time 1s", "check --dead-time and its unit"),
     ],
 )
 def test_light_that_is_not_settled_is_refused(cli, tmp_path, argv, message):

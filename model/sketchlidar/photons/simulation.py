@@ -33,6 +33,8 @@ if TYPE_CHECKING:
 _PHASES = 32  # Pulses are tabulated at this many positions within a bin.
 _FLUX = limits.Limit("photons arriving in a cycle", 1000, "lower `flux`")
 _ARRIVALS = limits.Limit("photons arriving in all", 2**36, "lower `cycles` or `flux`")
+# The detector must settle through several dead times before anything is recorded.
+_BLIND = limits.Limit("laser cycles in a dead time", 2**17, "check `dead_time` and its unit")
 
 
 def simulate(
@@ -171,6 +173,7 @@ def _by_cycle(
 ) -> Callable[[], Iterator[Chunk]]:
     if (cycles % 1).any():
         raise InputError("a simulation takes whole numbers of `cycles`")
+    _BLIND.check((receiver.detector.dead_time or 0) / receiver.period)
     _ARRIVALS.check(light.sum(axis=-1) @ (cycles + receiver.settling))
     shape, bins = position.shape[:3], Window(0, receiver.period).bins
     tof = np.nan_to_num(position).reshape(len(light), -1)
